@@ -1,0 +1,1 @@
+"""Graph neural network agents that learn to dispatch."""

@@ -1,0 +1,1 @@
+"""Classical methods: dispatching rules, metaheuristics, exact models and our own search."""

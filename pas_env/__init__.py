@@ -1,0 +1,1 @@
+"""Pallet automation systems: the problem, its files and its Gymnasium environments."""

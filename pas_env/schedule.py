@@ -1,0 +1,69 @@
+"""What happens where and when."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from pas_env.errors import InputError
+from pas_env.files import write_atomically
+from pas_env.instance import Instance
+
+SCHEDULE_FORMAT = "pas-schedule/1"
+
+Kind = Literal["load", "process", "unload", "mount", "unmount", "setup"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Activity:
+    """A stretch of work on one machine or station. `operation` counts from 1 within the job."""
+
+    job: str
+    operation: int
+    kind: Kind
+    resource: str
+    pallet: str | None = None
+    module: str | None = None
+    start: int
+    end: int
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.start <= self.end:
+            raise InputError(f"{self}: it cannot run from {self.start} to {self.end}")
+
+    def __str__(self) -> str:
+        return f"job {self.job}, operation {self.operation}, {self.kind}"
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A list of activities. Loads and unloads that take no time are left out. `check` says whether it is feasible."""
+
+    activities: tuple[Activity, ...]
+
+    @property
+    def makespan(self) -> int:
+        return max(self.completions().values(), default=0)
+
+    def completions(self) -> dict[str, int]:
+        """When each job ends."""
+        ends: dict[str, int] = {}
+        for activity in self.activities:
+            if activity.kind in ("process", "unload"):
+                ends[activity.job] = max(activity.end, ends.get(activity.job, 0))
+        return ends
+
+    def weighted_tardiness(self, instance: Instance) -> float:
+        ends = self.completions()
+        return sum(job.weight * max(0, ends.get(job.name, 0) - job.due) for job in instance.jobs if job.due is not None)
+
+    def objective(self, instance: Instance) -> float:
+        """The value that `instance` asks to minimise."""
+        return self.makespan if instance.objective == "makespan" else self.weighted_tardiness(instance)
+
+    def write(self, path: str | Path) -> None:
+        """Save as JSON, an activity a line."""
+        rows = ({key: value for key, value in vars(a).items() if value is not None} for a in self.activities)
+        lines = ",\n ".join(json.dumps(row) for row in rows)
+        head = f'"format": "{SCHEDULE_FORMAT}", "makespan": {self.makespan}'
+        write_atomically(path, f'{{{head}, "activities": [\n {lines}\n]}}\n')

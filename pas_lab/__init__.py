@@ -1,0 +1,1 @@
+"""What people run: the method table, evaluation and the `pas` command."""
