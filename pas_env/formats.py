@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, fields
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
@@ -20,8 +20,6 @@ from pas_env.schedule import SCHEDULE_FORMAT, Schedule
 __all__ = ["INSTANCE_FORMAT", "read_instance", "read_schedule", "write_instance"]
 
 INSTANCE_FORMAT = "pas-instance/1"
-
-T = TypeVar("T")
 
 _SINGULAR = {
     "jobs": "job",
@@ -136,7 +134,7 @@ def _refuse_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
-def _build(model: type[T], document: dict[str, Any]) -> T:
+def _build(model: type, document: dict[str, Any]) -> Any:
     """Turn JSON values into a dataclass. Pydantic checks keys and types, and the dataclass checks the rest."""
     try:
         return _adapter(model).validate_json(json.dumps([document]))[0]
