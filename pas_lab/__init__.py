@@ -1,1 +1,21 @@
-"""What people run: the method table, evaluation and the `pas` command."""
+"""What people run: the method table, evaluation and the `pas` command.
+
+The names below are imported on first use, so that `pas --help` answers at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pas_lab.methods import METHODS
+    from pas_lab.solving import Solution, solve
+
+__all__ = ["METHODS", "Solution", "solve"]
+
+_HOMES = {"METHODS": "methods", "Solution": "solving", "solve": "solving"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,55 @@
+"""The `pas` command.
+
+A command is one row of `COMMANDS` and one module, `pas_lab/commands/NAME.py`, which has:
+
+- a docstring, shown by `pas NAME --help`;
+- `add_arguments(parser: argparse.ArgumentParser) -> None`;
+- `run(args: argparse.Namespace) -> int`, which returns an exit status from `pas_lab.commands`.
+
+Only the chosen command's module is imported, so it may import anything. For bad input it raises `InputError`, which
+is printed without a traceback. A script such as evaluate.py is `sys.exit(main(["NAME", *sys.argv[1:]]))`.
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from pas_lab.commands import BAD_INPUT, INTERRUPTED
+
+COMMANDS = {
+    "solve": "schedule one instance",
+    "check": "say whether a schedule is feasible",
+    "demo": "compare the rule, SACP and the policy on two shops",
+    "evaluate": "compare methods over instances and seeds",
+    "reproduce": "redo the PAS paper's Tables XI and XII",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="pas", description="Scheduling for pallet automation systems.")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
+    parsers = {
+        name: commands.add_parser(name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter)
+        for name, summary in COMMANDS.items()
+    }
+    name = parser.parse_args(words[:1] or ["--help"]).command
+    try:
+        return _run(name, parsers[name], words[1:])
+    except KeyboardInterrupt:
+        print(f"pas {name}: interrupted", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _run(name: str, parser: argparse.ArgumentParser, words: list[str]) -> int:
+    from pas_env.errors import InputError  # Not at the top: importing pas_env takes longer than `pas --help` should.
+
+    command = import_module(f"pas_lab.commands.{name}")
+    parser.description = command.__doc__
+    command.add_arguments(parser)
+    try:
+        return command.run(parser.parse_intermixed_args(words))
+    except InputError as error:
+        print(f"pas {name}: {error}", file=sys.stderr)
+        return BAD_INPUT

@@ -1,0 +1,86 @@
+"""Schedule one instance and write the checked schedule. Ctrl-C ends the run and saves its best so far."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from pas_env.errors import InputError
+from pas_env.formats import read_schedule
+from pas_env.gantt import GANTT_SUFFIXES, write_gantt
+from pas_env.instance import Instance
+from pas_env.measures import utilisation
+from pas_env.schedule import Schedule
+from pas_lab.commands import FAILURE, INTERRUPTED, SUCCESS
+from pas_lab.inputs import load_instance
+from pas_lab.machine import usable_cores
+from pas_lab.methods import DEFAULT_METHOD
+from pas_lab.options import INSTANCE_HELP, add_run_options
+from pas_lab.outputs import require_writable
+from pas_lab.solving import Solution, solve
+from pas_lab.tables import Cell, Table, percent_over
+
+MOST_DEFAULT_THREADS = 8
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help=INSTANCE_HELP)
+    add("--out", required=True, metavar="SCHEDULE.json", help="where the schedule goes")
+    add("--method", default=DEFAULT_METHOD, metavar="A", help="(default: %(default)s)")
+    add_run_options(parser, threads=min(usable_cores(), MOST_DEFAULT_THREADS))
+    add("--start", metavar="SCHEDULE.json", help="a feasible schedule to improve on")
+    add("--gantt", metavar="FILE", help=f"also draw a Gantt chart: {', '.join(GANTT_SUFFIXES)}")
+
+
+def run(args: Namespace) -> int:
+    instance = load_instance(args.file)
+    _check_outputs(args)
+    solution = solve(
+        instance,
+        args.method,
+        time_limit=args.time_limit,
+        iterations=args.iterations,
+        seed=args.seed,
+        threads=args.threads,
+        checkpoint=args.checkpoint,
+        start=read_schedule(args.start) if args.start else None,
+        progress=True,
+    )
+    ending = f"{'interrupted after' if solution.interrupted else 'in'} {solution.seconds:.3f} s"
+    if solution.schedule is None:
+        print(f"pas solve: {args.method} found no schedule ({ending})", file=sys.stderr)
+        return INTERRUPTED if solution.interrupted else FAILURE
+    solution.schedule.write(args.out)
+    print(f"{instance.name} by {args.method}, {ending}")
+    _describe(instance, solution.schedule, solution)
+    print(f"Wrote {args.out}")
+    if args.gantt:
+        write_gantt(instance, solution.schedule, args.gantt)
+        print(f"Wrote {args.gantt}")
+    return INTERRUPTED if solution.interrupted else SUCCESS
+
+
+def _check_outputs(args: Namespace) -> None:
+    taken = {Path(args.file).resolve()}
+    for output in (args.out, args.gantt) if args.gantt else (args.out,):
+        require_writable(output)
+        if Path(output).resolve() in taken:
+            raise InputError(f"{output}: the instance, the schedule and the chart each need a name of their own")
+        taken.add(Path(output).resolve())
+    if args.gantt and Path(args.gantt).suffix.lower() not in GANTT_SUFFIXES:
+        raise InputError(f"{args.gantt}: a chart's name must end in {' or '.join(GANTT_SUFFIXES)}")
+
+
+def _describe(instance: Instance, schedule: Schedule, solution: Solution) -> None:
+    if instance.objective != "makespan":
+        print(f"makespan {schedule.makespan}")
+    gap = percent_over(solution.objective, solution.lower_bound)
+    verdict = "" if gap is None else f", gap {gap:.1f}%{' (optimal)' * (gap == 0)}"
+    print(f"{instance.objective} {solution.objective:.15g}, lower bound {solution.lower_bound:.15g}{verdict}\n")
+    rows: list[list[Cell]] = [
+        [kind, usage.total, usage.processing, usage.clamping, usage.waiting]
+        for kind, usage in utilisation(instance, schedule)._asdict().items()
+        if getattr(instance, kind)
+    ]
+    columns = {"": "", **dict.fromkeys(("total", "processing", "clamping", "waiting"), ".1%")}
+    print(Table("Utilisation", columns, rows).text())

@@ -1,0 +1,52 @@
+"""An evaluation as the commands run it: in worker processes, with the outcome printed."""
+
+import sys
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
+
+from pas_lab.commands import FAILURE, INTERRUPTED, SUCCESS
+from pas_lab.evaluation.best_known import Known
+from pas_lab.evaluation.executors import Processes
+from pas_lab.evaluation.folder import RESULTS
+from pas_lab.evaluation.report import write_report
+from pas_lab.evaluation.running import evaluate
+from pas_lab.evaluation.summary import Summary
+from pas_lab.evaluation.trials import Trial
+from pas_lab.machine import usable_cores
+from pas_lab.tables import Table
+
+
+def run_and_report(
+    trials: Sequence[Trial],
+    out: str,
+    workers: int | None,
+    *,
+    known: Mapping[str, Known] | None = None,
+    reference: str | None = None,
+    extra: Callable[[Summary], Mapping[str, Table]] | None = None,
+    faults: Collection[str] = ("refused", "failed"),
+) -> int:
+    """Return the exit status, a failure if a run's status is among `faults`. `extra` makes the tables to print."""
+    workers = choose_workers(workers, max(trial.threads for trial in trials), usable_cores())
+    evaluation = evaluate(trials, out, Processes(workers))
+    remark = f"Interrupted after {len(evaluation.rows)} of {len(trials)} runs." if evaluation.interrupted else ""
+    summary = Summary(evaluation.rows, known, reference)
+    tables = extra(summary) if extra else {}
+    write_report(summary, out, tables, remark)
+    for note in summary.notes():
+        print(note, file=sys.stderr)
+    if evaluation.interrupted:
+        print(f"{remark} They are in {Path(out, RESULTS)}; the same command resumes.", file=sys.stderr)
+        return INTERRUPTED
+    for table in tables.values() or (summary.by_method(), summary.comparisons()):
+        if table.rows:
+            print(table.text())
+    print(f"Wrote {Path(out, RESULTS)} and {Path(out, 'summary.md')}")
+    return FAILURE if any(row.status in faults for row in evaluation.rows) else SUCCESS
+
+
+def choose_workers(asked: int | None, threads: int, cores: int) -> int:
+    workers = asked or max(1, cores // threads)
+    if workers * threads > cores:
+        print(f"{workers} × {threads} threads share {cores} cores, which slows each run down.", file=sys.stderr)
+    return workers

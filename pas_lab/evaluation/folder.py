@@ -1,0 +1,107 @@
+"""An evaluation's folder. The record of each run in runs/ is the truth, and results.csv is rebuilt from those."""
+
+import fcntl
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from pathlib import Path
+
+from pydantic import TypeAdapter, ValidationError
+
+from pas_env.errors import InputError
+from pas_env.files import write_atomically
+from pas_lab.evaluation.trials import Outcome, Row, digest
+from pas_lab.machine import describe_machine
+from pas_lab.tables import Cell, csv_lines
+
+RESULTS, EARLIER_RESULTS = "results.csv", "earlier-results.csv"
+COLUMNS = [field.name for field in fields(Row) if field.name != "trace"]
+
+_RECORD = TypeAdapter(Row)
+
+
+@contextmanager
+def open_folder(path: Path, keys: Sequence[str]) -> Iterator["Folder"]:
+    """The folder for the trials with these keys, locked against a second evaluation."""
+    try:
+        if (path / RESULTS).exists() and not (path / "runs").is_dir():
+            raise InputError(f"{path / RESULTS} has no runs/ beside it and would be lost: choose another folder")
+        (path / "runs").mkdir(parents=True, exist_ok=True)
+        lock = (path / "runs" / ".lock").open("w")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{path}: another evaluation is writing there") from None
+        folder = Folder(path, keys)
+        try:
+            yield folder
+        finally:
+            folder.write_results()
+
+
+class Folder:
+    """`rows` are the runs that were asked for, by key. `earlier` are the others that the folder holds."""
+
+    def __init__(self, path: Path, keys: Sequence[str]) -> None:
+        self.path, self.keys = path, keys
+        stored = {record.stem: _read_record(record) for record in sorted((path / "runs").glob("*.json"))}
+        asked = ((key, stored.pop(key)) for key in keys if key in stored)
+        self.rows = {key: row for key, row in asked if row.finished and self._has_its_schedule(row)}
+        self.earlier = list(stored.values())
+        machine = describe_machine()
+        self.environment = digest(machine)
+        description = json.dumps({"format": "pas-environment/1", **machine}, indent=1)
+        write_atomically(path / "environments" / f"{self.environment}.json", description + "\n")
+        self.write_results()
+
+    def add(self, outcome: Outcome) -> None:
+        """Store the schedule, then the record that names it, then the line: a kill in between loses nothing."""
+        key, row, schedule = outcome
+        unfinished = self.path / "interrupted" / f"{key}.json"
+        if row.status == "interrupted":
+            if schedule:
+                schedule.write(unfinished)
+            return
+        row = replace(row, schedule=f"schedules/{key}.json" if schedule else None, environment=self.environment)
+        if schedule and row.schedule:
+            schedule.write(self.path / row.schedule)
+        write_atomically(self.path / "runs" / f"{key}.json", _RECORD.dump_json(row))
+        self.rows[key] = row
+        try:
+            with (self.path / RESULTS).open("a", encoding="utf-8") as file:
+                file.write(csv_lines([_cells(row)]))
+        except OSError as error:
+            raise InputError(f"{self.path / RESULTS}: cannot be written: {error.strerror}") from None
+
+    def in_order(self) -> list[Row]:
+        return [self.rows[key] for key in self.keys if key in self.rows]
+
+    def write_results(self) -> None:
+        if self.earlier:
+            _write_csv(self.path / EARLIER_RESULTS, self.earlier)
+        else:
+            (self.path / EARLIER_RESULTS).unlink(missing_ok=True)
+        _write_csv(self.path / RESULTS, self.in_order())
+
+    def _has_its_schedule(self, row: Row) -> bool:
+        return row.schedule is None or (self.path / row.schedule).is_file()
+
+
+def _read_record(path: Path) -> Row:
+    try:
+        return _RECORD.validate_json(path.read_bytes())
+    except (OSError, ValidationError):
+        raise InputError(f"{path}: damaged, or not in the format {Row.format}; delete it to repeat that run") from None
+
+
+def _write_csv(path: Path, rows: Iterable[Row]) -> None:
+    write_atomically(path, csv_lines([COLUMNS, *map(_cells, rows)]))
+
+
+def _cells(row: Row) -> list[Cell]:
+    cells = (getattr(row, column) for column in COLUMNS)
+    return [int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in cells]

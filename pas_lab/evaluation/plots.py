@@ -1,0 +1,85 @@
+"""Convergence, and quality against time."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullFormatter
+
+from pas_lab.evaluation.summary import Summary
+from pas_lab.evaluation.trials import Row
+
+MOST_PANELS = 16
+_SHORTEST_SECONDS = 1e-5  # A logarithmic axis has no zero.
+_MARKERS = "osD^vPX"
+
+
+def draw_convergence(summary: Summary) -> Figure:
+    """The best objective so far: the median and the range over the seeds, in a panel for each instance."""
+    solved = [file for file in summary.files if any(summary.runs[file, method] for method in summary.methods)]
+    shown = [solved[round(index)] for index in np.linspace(0, len(solved) - 1, min(len(solved), MOST_PANELS))]
+    across = math.ceil(len(shown) ** 0.5)
+    down = math.ceil(len(shown) / across)
+    figure = Figure((2.5 + 3.4 * across, 1.3 + 2.5 * down), layout="constrained")
+    for place, file in enumerate(shown, 1):
+        axes = figure.add_subplot(down, across, place, xscale="log")
+        axes.set_title(file if len(file) <= 36 else f"…{file[-35:]}", fontsize="medium", parse_math=False)
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.grid(alpha=0.25)
+        for method in summary.methods:
+            if runs := summary.runs[file, method]:
+                seconds, values = best_so_far(runs)
+                style = _style(summary, method)
+                axes.fill_between(seconds, values.min(0), values.max(0), step="post", color=style["color"], alpha=0.15)
+                axes.step(seconds, np.median(values, 0), where="post", markevery=[-1], **style)
+    part = f", {len(shown)} of {len(solved)} instances" if len(shown) < len(solved) else ""
+    figure.suptitle(f"Convergence: median and range over the seeds{part}")
+    figure.supxlabel("seconds")
+    figure.supylabel("best objective so far")
+    _add_legend(figure, summary)
+    return figure
+
+
+def draw_quality_against_time(summary: Summary) -> Figure:
+    """Each method's mean gap against its mean time, over a faint point for each instance."""
+    figure = Figure((8, 4.8), layout="constrained")
+    axes = figure.add_subplot(xscale="log", xlabel="seconds", ylabel=f"% over the {summary.best_name}")
+    axes.set_title("Quality against time: means, and single instances faintly")
+    axes.grid(alpha=0.25)
+    for method in summary.methods:
+        if files := [file for file in summary.files if summary.gap_to_best(file, method) is not None]:
+            seconds = np.array([summary.seconds(file, method) for file in files], float).clip(_SHORTEST_SECONDS)
+            gaps = np.array([summary.gap_to_best(file, method) for file in files], float)
+            style = _style(summary, method) | {"linestyle": "none"}
+            axes.plot(seconds, gaps, markersize=3.5, alpha=0.3, **style)
+            axes.plot(seconds.mean(), gaps.mean(), markersize=10, markeredgecolor="black", zorder=3, **style)
+    _add_legend(figure, summary)
+    return figure
+
+
+def best_so_far(runs: Sequence[Row]) -> tuple[np.ndarray, np.ndarray]:
+    """Times, from when every run has a schedule until the last ends, and the values then: (runs, times)."""
+    traces = [np.array(run.trace).T for run in runs]
+    first = max(times[0] for times, _ in traces)
+    moments = np.concatenate([[run.seconds or 0 for run in runs], *(times for times, _ in traces)])
+    seconds = np.unique(moments.clip(first))
+    values = [objectives[np.searchsorted(times, seconds, "right") - 1] for times, objectives in traces]
+    return seconds.clip(_SHORTEST_SECONDS), np.array(values)
+
+
+def _style(summary: Summary, method: str) -> dict[str, Any]:
+    index = summary.methods.index(method)
+    return {"color": colormaps["tab10"](index % 10), "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def _add_legend(figure: Figure, summary: Summary) -> None:
+    handles = []
+    for method in summary.methods:
+        solved, total = len(summary.solved(method)), len(summary.files)
+        label = method if solved == total else f"{method} (solved {solved} of {total})"
+        handles.append(Line2D([], [], label=label, **_style(summary, method)))
+    figure.legend(handles=handles, loc="outside right center", frameon=False)

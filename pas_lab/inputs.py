@@ -1,0 +1,31 @@
+"""From what the user names to what the methods take."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pas_env.errors import InputError
+from pas_env.formats import read_instance
+from pas_env.instance import Instance
+from pas_env.suite import BUILTIN, builtin
+from pas_lab.methods import METHODS, find_method
+
+if TYPE_CHECKING:
+    from agents.policy import Policy
+
+
+def load_instance(name: str | Path) -> Instance:
+    """The instance in a file or, if there is no such file, the built-in one of that name."""
+    return builtin(str(name)) if name in BUILTIN and not Path(name).is_file() else read_instance(name)
+
+
+def load_policy(methods: Collection[str], checkpoint: "str | Path | Policy | None") -> "Policy | None":
+    """The policy for those of `methods` that take one: the shipped policy unless `checkpoint` gives another."""
+    if not any(find_method(name).takes_policy for name in methods):
+        if checkpoint is not None:
+            takers = ", ".join(name for name, entry in METHODS.items() if entry.takes_policy)
+            raise InputError(f"a checkpoint is for {takers}, not for {', '.join(methods)}")
+        return None
+    from agents.policy import Policy
+
+    return checkpoint if isinstance(checkpoint, Policy) else Policy.load(checkpoint)

@@ -1,0 +1,68 @@
+"""The method table. A new method is one row; its module is imported only when it runs."""
+
+import difflib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+from pas_env.errors import InputError
+from pas_env.method import Method, Result
+
+if TYPE_CHECKING:
+    from agents.policy import Policy
+
+__all__ = ["DEFAULT_METHOD", "METHODS", "Entry", "find_method"]
+
+DEFAULT_METHOD = "search"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A row of the table. Functions are named as `module:attribute`."""
+
+    function: str
+    summary: str
+    rule: str | None = None  # a member of `baselines.rules.Rule`, passed first
+    takes_policy: bool = False  # as the keyword `policy`
+    takes_start: bool = False  # whether it improves on `Run.start`
+    warm_up: str | None = None  # compiles what one iteration on a tiny shop does not reach
+
+    def load(self, policy: "Policy | None" = None) -> Method:
+        function: Callable[..., Result] = resolve_name(self.function)
+        if self.rule:
+            function = partial(function, resolve_name("baselines.rules:Rule")[self.rule])
+        return partial(function, policy=policy) if self.takes_policy else function
+
+
+_rule = partial(Entry, "baselines.rules:dispatch")
+_searching = partial(Entry, takes_start=True, warm_up="baselines.search:warm_up")
+
+METHODS = {
+    "rule": _rule("dispatch by lost time, clamping regret and urgency", "REGRET"),
+    "fifo": _rule("dispatch the job that has waited longest", "FIFO"),
+    "spt": _rule("dispatch the shortest processing time", "SPT"),
+    "mwkr": _rule("dispatch the job with the most work remaining", "MOST_WORK"),
+    "earliest-finish": _rule("dispatch what finishes first", "EARLIEST_FINISH"),
+    "random": _rule("dispatch at random", "RANDOM"),
+    "sacp": Entry("baselines.sacp:sacp", "the PAS paper's self-learning algorithm with critical paths and points"),
+    "sacp-cp": Entry("baselines.sacp:sacp_cp", "SACP without the critical paths and points"),
+    "ga": Entry("baselines.ga:ga", "genetic algorithm"),
+    "sa": Entry("baselines.sa:sa", "simulated annealing"),
+    "ts": Entry("baselines.ts:ts", "tabu search"),
+    "alns": Entry("baselines.alns:alns", "adaptive large neighbourhood search"),
+    "milp": Entry("baselines.milp:milp", "the PAS paper's mixed-integer model"),
+    "cpsat": Entry("baselines.cpsat:cpsat", "a constraint model, solved by CP-SAT", takes_start=True),
+    "search": _searching("baselines.search:search", "our anytime, threaded search"),
+    "gnn": Entry("agents.methods:gnn", "one greedy pass of the policy", takes_policy=True),
+    "gnn-sample": Entry("agents.methods:gnn_sample", "the best of many passes of the policy", takes_policy=True),
+    "gnn-search": _searching("pas_lab.gnn_search:gnn_search", "search from the policy's schedule", takes_policy=True),
+}
+
+
+def find_method(name: str) -> Entry:
+    if name not in METHODS:
+        likely = "".join(f" Did you mean {match}?" for match in difflib.get_close_matches(name.lower(), METHODS, 1))
+        raise InputError(f"there is no method {name!r}.{likely} The methods are {', '.join(METHODS)}")
+    return METHODS[name]

@@ -1,0 +1,92 @@
+"""Tables for the terminal, Markdown, CSV and LaTeX. Whatever a user named stays text in each."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+__all__ = ["Cell", "Table", "csv_lines", "percent_over"]
+
+Cell = str | float | None
+
+_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # After a line break, a bare [ or * would be read as its argument.
+    "*": "{*}",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """`columns` maps each heading to the format of its numbers; a column of text has the empty format."""
+
+    title: str
+    columns: Mapping[str, str]
+    rows: Sequence[Sequence[Cell]]
+
+    def text(self) -> str:
+        lines = self._formatted()
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(self._sides("<", ">"), widths, strict=True))
+        return "\n".join([self.title, *(layout.format(*line).rstrip() for line in lines)]) + "\n"
+
+    def markdown(self) -> str:
+        head, *body = ([escape_markdown(cell) for cell in line] for line in self._formatted())
+        lines = (f"| {' | '.join(line)} |\n" for line in (head, self._sides(":--", "--:"), *body))
+        return f"## {escape_markdown(self.title)}\n\n{''.join(lines)}"
+
+    def latex(self) -> str:
+        """A `tabular` for the booktabs package."""
+        escapes = str.maketrans(_LATEX)
+        head, *body = (" & ".join(cell.translate(escapes) for cell in line) + r" \\" for line in self._formatted())
+        begin = rf"\begin{{tabular}}{{{''.join(self._sides('l', 'r'))}}}"
+        return "\n".join([begin, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]) + "\n"
+
+    def csv(self) -> str:
+        """With the numbers unrounded."""
+        return csv_lines([list(self.columns), *self.rows])
+
+    def _sides(self, left: str, right: str) -> list[str]:
+        return [right if spec else left for spec in self.columns.values()]
+
+    def _formatted(self) -> list[list[str]]:
+        specs = self.columns.values()
+        body = ([_format(cell, spec) for cell, spec in zip(row, specs, strict=True)] for row in self.rows)
+        return [list(self.columns), *body]
+
+
+def csv_lines(rows: Iterable[Iterable[Cell]]) -> str:
+    """CSV in which an apostrophe precedes any text that a spreadsheet would run as a formula."""
+    text = io.StringIO()
+    safe = ([f"'{cell}" if isinstance(cell, str) and is_formula(cell) else cell for cell in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(safe)
+    return text.getvalue()
+
+
+def is_formula(text: str) -> bool:
+    return text.startswith(("=", "+", "-", "@", "\t", "\r"))
+
+
+def escape_markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", text)
+
+
+def percent_over(value: float | None, base: float | None) -> float | None:
+    """By how many percent `value` exceeds `base`. `None` if either is missing, or if only `base` is zero."""
+    if value is None or base is None:
+        return None
+    if value == base:
+        return 0.0
+    return 100 * (value - base) / base if base else None
+
+
+def _format(cell: Cell, spec: str) -> str:
+    if cell is None:
+        return "-"
+    return " ".join(cell.splitlines()) if isinstance(cell, str) else format(cell, spec)

@@ -1,0 +1,42 @@
+"""Importing and compiling a method before its clock starts."""
+
+import sys
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+from numba.core import event
+
+from pas_env.method import Run
+from pas_env.state import ShopState
+from pas_env.suite import builtin
+from pas_lab.methods import find_method
+
+if TYPE_CHECKING:
+    from agents.policy import Policy
+
+_warm: set[str] = set()
+
+
+def warm_up(name: str, policy: "Policy | None") -> None:
+    """Make a method ready in this process. If its compiled code is not in the cache, say why there is a wait."""
+    if name in _warm:
+        return
+    entry = find_method(name)
+    with event.install_listener("numba:compile", _Announcer(name)):
+        if entry.warm_up:
+            resolve_name(entry.warm_up)()
+        entry.load(policy)(ShopState(builtin("stations-2")), Run(iterations=1))
+    _warm.add(name)
+
+
+class _Announcer(event.Listener):
+    def __init__(self, name: str) -> None:
+        self.name, self.announced = name, False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.announced:
+            print(f"The first use of {self.name} compiles it. Later ones start at once.", file=sys.stderr, flush=True)
+        self.announced = True
+
+    def on_end(self, _: event.Event) -> None:
+        pass
