@@ -34,13 +34,13 @@ def table(size: int, row: np.dtype) -> Table:
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function that makes no arrays. It counts no references, which otherwise outweighs the work."""
+    """Compile a function that neither makes nor returns arrays: it skips reference counts, which outweigh the work."""
     return _compile(function, _nrt=False)
 
 
 def inlined(function: _Function) -> _Function:
-    """A `kernel` that is pasted into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """A `kernel` that is pasted into its callers. Python must not call it: leaving that out halves the compile time."""
+    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 def allocating(function: _Function) -> _Function:
@@ -55,7 +55,7 @@ def _compile(function: _Function, **options: bool) -> _Function:
     usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
         jit: Any = numba.njit
-        return jit(function, nogil=True, error_model="numpy", cache=folder is not None, **options)
+        return jit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, cache=bool(folder), **options)
     finally:
         config.CACHE_DIR = usual
 

@@ -64,6 +64,18 @@ def gap_at(timelines: Timelines, timeline: int, time: int) -> int:
 
 
 @inlined
+def booked_after(timelines: Timelines, timeline: int, time: int) -> tuple[int, int]:
+    """How much is booked after `time`, and when the last booking ends."""
+    line, gaps = timelines.lines[timeline], timelines.gaps
+    end = gaps[line.last].start
+    booked, gap = max(0, end - time), line.last - 1
+    while gap >= line.first and gaps[gap].end > time:
+        booked -= gaps[gap].end - max(time, gaps[gap].start)
+        gap -= 1
+    return booked, end
+
+
+@inlined
 def occupy(timelines: Timelines, timeline: int, start: int, end: int) -> None:
     """Take a period that `earliest` has found."""
     if start == end:
