@@ -2,4 +2,43 @@
 
 import gymnasium
 
+from pas_env.bounds import lower_bound
+from pas_env.checker import Violation, check
+from pas_env.errors import InputError, UnsupportedError
+from pas_env.formats import read_instance, read_schedule, write_instance
+from pas_env.gantt import write_gantt
+from pas_env.generator import WMFS, Generator
+from pas_env.instance import Instance, Job, Operation, Pallet
+from pas_env.measures import utilisation
+from pas_env.method import Result, Run
+from pas_env.schedule import Activity, Schedule
+from pas_env.state import Outage, ShopState
+from pas_env.suite import builtin
+
+__all__ = [
+    "WMFS",
+    "Activity",
+    "Generator",
+    "InputError",
+    "Instance",
+    "Job",
+    "Operation",
+    "Outage",
+    "Pallet",
+    "Result",
+    "Run",
+    "Schedule",
+    "ShopState",
+    "UnsupportedError",
+    "Violation",
+    "builtin",
+    "check",
+    "lower_bound",
+    "read_instance",
+    "read_schedule",
+    "utilisation",
+    "write_gantt",
+    "write_instance",
+]
+
 gymnasium.register("PAS-v0", entry_point="pas_env.env:PasEnv", vector_entry_point="pas_env.vector:PasVectorEnv")

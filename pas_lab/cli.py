@@ -21,6 +21,7 @@ COMMANDS = {
     "solve": "schedule one instance",
     "check": "say whether a schedule is feasible",
     "demo": "compare the rule, SACP and the policy on two shops",
+    "train": "train or fine-tune a policy",
     "evaluate": "compare methods over instances and seeds",
     "reproduce": "redo the PAS paper's Tables XI and XII",
 }

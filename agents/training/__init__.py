@@ -1,0 +1,1 @@
+"""Training a policy. This is the part of `agents` that needs torch."""

@@ -1,0 +1,103 @@
+"""Train a policy. Run the same command again to go on after a kill, or with a larger budget to train further.
+
+Without files it trains on a wide mix of generated shops. With files it fine-tunes the shipped policy (or --start) on
+three fifths of them, selects on one fifth, and shows the gain on the last.
+"""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from statistics import fmean
+
+import torch
+
+from agents.policy import Policy
+from agents.training.curriculum import Curriculum
+from agents.training.loop import train
+from agents.training.settings import PRESETS, STAGES, Settings
+from pas_env.errors import InputError
+from pas_env.instance import Instance
+from pas_env.method import Run
+from pas_env.schedule import Schedule
+from pas_env.state import ShopState
+from pas_lab.inputs import load_instance
+from pas_lab.methods import METHODS
+
+TEACHER_SECONDS = 0.5  # for `search`, on each instance
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="*", metavar="FILE", help="your own instances, at least three")
+    add("--out", type=Path, required=True, metavar="DIR", help="the checkpoint folder")
+    add("--preset", choices=PRESETS, help="default: quick, or fine-tune with files")
+    add("--minutes", type=float, help="the budget, in place of the preset's")
+    add("--iterations", type=int, help="the budget as a count, with which a run repeats exactly")
+    add("--seed", type=int, default=0)
+    add("--stages", metavar="STAGE:PART,...", help=f"of {', '.join(STAGES)}; for example imitate:1,ppo:8,best:1")
+    add("--teacher", choices=("rule", "search"), default="rule", help="whom the stage imitate follows")
+    add("--start", metavar="DIR", help="a checkpoint to start from, or 'shipped'")
+    add("--learning-rate", type=float)
+    add("--width", type=int, help="of the embeddings")
+    add("--rounds", type=int, help="of message passing")
+    add("--blind-to", nargs="+", metavar="FEATURE", help="candidate features to hide, for ablations")
+    add("--device", default="cpu", help="for the updates, such as cuda")
+
+
+def run(args: argparse.Namespace) -> int:
+    origin = args.start or ("shipped" if args.files else None)
+    start = Policy.load(None if origin == "shipped" else origin) if origin else None
+    settings = _settings(args, start)
+    if args.files:
+        curriculum, held_out = Curriculum.own([load_instance(name) for name in args.files], settings.seed)
+    else:
+        curriculum, held_out = Curriculum.general(settings.validation_size), []
+    torch.set_num_threads(1)  # The batches are too small to gain from more.
+    print(f"Training into {args.out}. The first run compiles for a minute or two.", flush=True)
+    progress = train(args.out, settings, curriculum, _search if args.teacher == "search" else _rule, _rule, start)
+    print(f"{progress.decisions:,} decisions in {progress.seconds / 60:.1f} minutes; makespan over rule's: {progress}")
+    if start and held_out:
+        before, after = (
+            fmean(policy.solve(instance).makespan / (_rule(instance).makespan or 1) for instance in held_out)
+            for policy in (start, Policy.load(args.out))
+        )
+        names = ", ".join(instance.name for instance in held_out)
+        print(f"Held out ({names}): {before:.3f} before, {after:.3f} after, a gain of {1 - after / (before or 1):.1%}")
+    return 0
+
+
+def _settings(args: argparse.Namespace, start: Policy | None) -> Settings:
+    def given(*names: str) -> dict:
+        return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+    preset = PRESETS[args.preset or ("fine-tune" if start else "quick")]
+    changes, shape = given("seed", "device", "learning_rate"), given("width", "rounds", "blind_to")
+    if given("minutes", "iterations"):
+        changes |= {"minutes": args.minutes, "iterations": args.iterations}
+    if args.stages:
+        changes["stages"] = tuple(map(_stage, args.stages.split(",")))
+    if start and shape:
+        raise InputError("--width, --rounds and --blind-to cannot change the checkpoint that training starts from")
+    return replace(preset, architecture=start.architecture if start else replace(preset.architecture, **shape), **changes)
+
+
+def _stage(text: str) -> tuple[str, float]:
+    name, _, part = text.strip().partition(":")
+    try:
+        return name, float(part or 1)
+    except ValueError:
+        raise InputError(f"--stages: {text!r} is not STAGE:PART, such as ppo:0.9") from None
+
+
+def _rule(instance: Instance) -> Schedule:
+    return _schedule("rule", instance, Run())
+
+
+def _search(instance: Instance) -> Schedule:
+    return _schedule("search", instance, Run(time_limit=TEACHER_SECONDS))
+
+
+def _schedule(method: str, instance: Instance, budget: Run) -> Schedule:
+    schedule = METHODS[method].load()(ShopState(instance), budget).schedule
+    assert schedule is not None
+    return schedule
