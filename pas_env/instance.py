@@ -154,7 +154,9 @@ class Instance:
 
 def check_time(what: str, time: object) -> None:
     """Raise `InputError` unless `time` is a whole number in range."""
-    if isinstance(time, bool) or not isinstance(time, int | Integral) or not 0 <= int(time) <= LONGEST_TIME:
+    if type(time) is int and 0 <= time <= LONGEST_TIME:  # Generators come here for every time that they draw.
+        return
+    if isinstance(time, bool) or not isinstance(time, Integral) or not 0 <= int(time) <= LONGEST_TIME:
         raise InputError(f"{what} must be a whole number from 0 to {LONGEST_TIME:,}, not {time!r}")
 
 

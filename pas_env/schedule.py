@@ -10,6 +10,7 @@ from pas_env.files import write_atomically
 from pas_env.instance import Instance
 
 SCHEDULE_FORMAT = "pas-schedule/1"
+LATEST_END = 2**60  # Compiled code holds times in 64 bits.
 
 Kind = Literal["load", "process", "unload", "mount", "unmount", "setup"]
 
@@ -28,7 +29,7 @@ class Activity:
     end: int
 
     def __post_init__(self) -> None:
-        if not 0 <= self.start <= self.end:
+        if not 0 <= self.start <= self.end < LATEST_END:
             raise InputError(f"{self}: it cannot run from {self.start} to {self.end}")
 
     def __str__(self) -> str:

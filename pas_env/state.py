@@ -96,7 +96,7 @@ class ShopState:
             return Remainder(job, (replace(current, pallets=(last.pallet,)), *later), ready, last.pallet)
         if last.kind == "process" and not self._left_unrecorded(last, later):
             return Remainder(job, (Operation({last.resource: 0}, (last.pallet,)), *later), ready, last.pallet, True)
-        if later and later[0].pallets:
+        if later and later[0].pallets and self.instance.pallet_binding == "none":
             others = tuple(pallet for pallet in later[0].pallets if pallet != last.pallet)
             if not others:
                 raise InputError(f"{last}: the job has left {last.pallet}, the only pallet of its next operation")
@@ -107,8 +107,21 @@ class ShopState:
         """Whether the job has left its pallet after `process` by an unload of no time, which no schedule lists."""
         if next(pallet.unload for pallet in self.instance.pallets if pallet.name == process.pallet):
             return False
-        taken = any(a.pallet == process.pallet and a.job != process.job and a.end > process.start for a in self.fixed)
-        return taken or not later
+        return not later or self.instance.pallet_binding == "machine" or self._last_users[process.pallet] != process.job
+
+    @cached_property
+    def _last_users(self) -> dict[str | None, str]:
+        """For each pallet, the only job that may still be on it: one that cannot have left, or else the latest."""
+        jobs = {job.name: job for job in self.instance.jobs}
+        processed = {(a.job, a.operation) for a in self.fixed if a.kind == "process"}
+
+        def claim(activity: Activity) -> tuple[bool, int, int]:
+            upcoming = activity.operation + (activity.kind != "load")
+            choices = [operation.pallets for operation in jobs[activity.job].operations[upcoming - 1 : upcoming]]
+            tied = activity.kind == "load" or choices == [(activity.pallet,)]
+            return tied and (activity.job, upcoming) not in processed, activity.end, activity.start
+
+        return {activity.pallet: activity.job for activity in sorted(self.fixed, key=claim)}
 
 
 _ORDER = {"load": 0, "process": 1, "unload": 2}

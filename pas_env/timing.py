@@ -111,7 +111,8 @@ def book(shop: Shop, floor: Floor, step: Row) -> None:
     if step.unload_station != NONE:
         occupy(floor.timelines, shop.machines + step.unload_station, step.unload_start, step.unload_end)
     if fit.pallet != NONE:
-        floor.pallets[fit.pallet].ready = step.unload_end
+        # An outage may outlast the unload of a workpiece that was already on the pallet.
+        floor.pallets[fit.pallet].ready = max(step.unload_end, shop.pallets[fit.pallet].ready)
         floor.pallets[fit.pallet].holder = job if step.keep else NONE
     progress = floor.jobs[job]
     progress.operation, progress.ready = step.operation + 1, step.unload_end
