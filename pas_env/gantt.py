@@ -71,7 +71,8 @@ def draw_gantt(instance: Instance, schedule: Schedule) -> "Figure":
     for panel, (kind, names) in zip(panels, groups.items(), strict=True):
         _draw_frame(panel, kind, names, horizon)
         _draw_bars(panel, names, bars, colours, character)
-    panels[-1].set_xlabel("time")
+    panels[-1].set_xlabel("time", color="grey", fontsize=9)
+    figure.align_ylabels()
     title = f"{_short(instance.name)}: makespan {schedule.makespan:,}"
     if instance.objective == "weighted-tardiness":
         title += f", weighted tardiness {schedule.weighted_tardiness(instance):,.10g}"
@@ -110,16 +111,17 @@ def _bars(instance: Instance, schedule: Schedule) -> Iterator[_Bar]:
 
 def _colours(instance: Instance) -> dict[str, Colour]:
     from matplotlib import color_sequences
+    from matplotlib.colors import to_rgb
 
     strong, pale = color_sequences["tab20"][::2], color_sequences["tab20"][1::2]
     palette = [*strong, *pale, *color_sequences["tab20b"], *color_sequences["tab20c"]]
-    return {job.name: palette[index % len(palette)] for index, job in enumerate(instance.jobs)}
+    return {job.name: to_rgb(palette[index % len(palette)]) for index, job in enumerate(instance.jobs)}
 
 
 def _draw_frame(panel: "Axes", kind: str, names: tuple[str, ...], horizon: float) -> None:
     panel.set(xlim=(0, horizon), ylim=(len(names) - 0.35, -0.65), facecolor=PAPER, axisbelow=True)
     panel.set_yticks(range(len(names)), map(_short, names), parse_math=False)
-    panel.set_ylabel(kind, rotation=0, ha="right", va="center", color="grey", fontsize=9)
+    panel.set_ylabel(kind, rotation=0, ha="right", va="center", color="grey", fontsize=9, labelpad=10)
     panel.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     panel.tick_params(length=0, labelsize=8)
     panel.grid(axis="x", color="white")
@@ -147,12 +149,13 @@ def _draw_bars(
 
 def _draw_legend(figure: "Figure", colours: dict[str, Colour], with_shapes: bool) -> None:
     from matplotlib.lines import Line2D
+    from matplotlib.path import Path as Outline
 
     entries = [(name, "process", colour) for name, colour in colours.items() if len(colours) <= MOST_JOBS_IN_LEGEND]
     entries += [(shape, shape, (0.45, 0.45, 0.45)) for shape in SHAPES if with_shapes]
     if not entries:
         return
-    markers = {shape: [(x - 0.5, -y) for x, y in (*corners, corners[0])] for shape, corners in SHAPES.items()}
+    markers = {shape: Outline([(x - 0.5, -y) for x, y in corners]) for shape, corners in SHAPES.items()}
     handles = [Line2D([], [], ls="", marker=markers[shape], ms=11, mew=0, color=colour) for _, shape, colour in entries]
     names = [_short(name) for name, _, _ in entries]
     columns = max(1, int(figure.get_figwidth() / (0.45 + 0.07 * max(map(len, names)))))

@@ -15,7 +15,7 @@ __all__ = ["WMFS", "Generator"]
 
 Span = int | tuple[int, int]  # a number, or the least and the most of a uniform draw
 
-# Either kind of scarcity roughly triples the load on the bottleneck.
+# Each kind of scarcity gives the bottleneck about three times its even share of the work.
 SCARCE_GROUP = 0.25  # the share of machines or pallets that are the bottleneck
 SCARCE_DEMAND = 0.75  # the share of operations that can use no others
 SCARCE_CLAMPING = 3  # the factor on load and unload times when stations are scarce

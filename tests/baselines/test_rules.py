@@ -1,0 +1,69 @@
+import csv
+
+import numpy as np
+import pytest
+
+from baselines.rules import Rule, dispatch
+from pas_env.checker import check
+from pas_env.errors import UnsupportedError
+from pas_env.instance import Job
+from pas_env.method import Run
+from pas_env.state import Outage, ShopState
+from pas_env.suite import DATA, builtin
+from tests.shops import awkward_shop, op, shop
+
+
+def solve(rule, instance, seed=0):
+    return dispatch(rule, ShopState(instance), Run(seed=seed)).schedule
+
+
+@pytest.mark.parametrize("rule", Rule)
+def test_every_rule_is_feasible_and_reports_its_objective(rule):
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        instance, run = awkward_shop(rng), Run()
+        found = dispatch(rule, ShopState(instance), run).schedule
+        assert check(instance, found) == []
+        assert run.trace[-1][1] == found.objective(instance)
+
+
+@pytest.mark.parametrize(
+    ("rule", "first"), [(Rule.FIFO, "A"), (Rule.SPT, "B"), (Rule.MOST_WORK, "C"), (Rule.EARLIEST_FINISH, "D")]
+)
+def test_each_classic_rule_picks_its_own_job(rule, first):
+    # A has waited longest, B is shortest, C has the most work, and D would end first, at 5.
+    times = {"A": (0, [9]), "B": (4, [2]), "C": (1, [8, 20]), "D": (1, [4])}
+    instance = shop(*(Job(name, tuple(op(M1=t) for t in ts), release) for name, (release, ts) in times.items()))
+    assert min(solve(rule, instance).activities, key=lambda activity: activity.start).job == first
+
+
+def test_regret_takes_the_slower_pallet_that_saves_a_change():
+    # F1 throughout: 2 + 1 + 1 + 3. Starting on F2 adds its load and unload.
+    instance = shop([op("F1", "F2", M1=1), op("F1", M1=1)])
+    assert solve(Rule.REGRET, instance).makespan == 7
+    assert solve(Rule.EARLIEST_FINISH, instance).makespan == 9
+
+
+def test_the_rule_is_as_good_as_the_yardstick_says():
+    with (DATA / "yardstick.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    ratios = [
+        solve(Rule.REGRET, builtin(row["file"].removesuffix(".json"))).makespan / int(row["rule"]) for row in rows
+    ]
+    assert np.mean(ratios) < 1.02
+
+
+def test_work_waits_out_an_outage():
+    state = ShopState(shop([op(M1=5)]), outages=(Outage("M1", 4, 10),))
+    assert dispatch(Rule.REGRET, state, Run()).schedule.makespan == 15
+
+
+def test_the_random_rule_follows_its_seed():
+    instance = builtin("wmfs04")
+    assert solve(Rule.RANDOM, instance, 1) == solve(Rule.RANDOM, instance, 1) != solve(Rule.RANDOM, instance, 2)
+
+
+@pytest.mark.parametrize("name", ["clamp-on-machine", "bound-fixtures", "modules"])
+def test_other_kinds_of_shop_are_refused(name):
+    with pytest.raises(UnsupportedError):
+        solve(Rule.REGRET, builtin(name))
