@@ -1,0 +1,124 @@
+"""A smooth makespan that splits at any cut of the list.
+
+A path through the schedule weighs exp(its length / softness), and softness * log(the sum over all paths) tends to the
+makespan as the softness goes to 0. Unlike the makespan, it also falls when a nearly critical path gets shorter.
+At a cut, a slot's *head* sums the paths that reach it from the left, and its *tail* those that lead on to the right.
+The sum over all paths is then the sum of head * tail, so a change between two cuts is judged without the rest.
+"""
+
+import math
+
+import numpy as np
+
+from baselines.search.sequence import LOAD, UNLOAD, Layout
+from pas_env.compiled import Row, columns, inlined
+
+HELD = -1.0  # the head of a pallet that a job is on; its tail is 0
+LARGEST_EXPONENT = 600.0  # a float ends at 709
+
+# An entry of the list to the right of the cursor. It remembers the tails behind it, so the cut can step over it.
+LINK = columns(
+    activity=np.uint32,
+    job=np.uint32,
+    resource=np.uint32,
+    pallet=np.uint32,  # for a process, the job again
+    job_tail=np.float64,
+    resource_tail=np.float64,
+    pallet_tail=np.float64,
+    onward=np.float64,  # all paths that lead on from its end
+)
+
+
+@inlined
+def weigh(time: float, softness: float) -> float:
+    exponent = time / softness
+    return 0.0 if exponent < -LARGEST_EXPONENT else math.exp(min(exponent, LARGEST_EXPONENT))
+
+
+@inlined
+def set_weight(activity: Row, softness: float) -> None:
+    # Work of no length has its job for a resource, which counts each path twice.
+    activity.weight = math.exp(activity.length / softness) if activity.length else 0.5
+
+
+@inlined
+def arriving(heads: np.ndarray, activity: Row, resource: int) -> float:
+    """The paths that reach the start of an activity: the smooth form of its start time."""
+    paths = heads[activity.job] + heads[resource]
+    return paths + heads[activity.pallet] if activity.kind == LOAD else paths
+
+
+@inlined
+def push_heads(heads: np.ndarray, activity: Row, resource: int) -> float:
+    """Move a cut to the right over an activity, and return the paths that reach its end."""
+    paths = arriving(heads, activity, resource) * activity.weight
+    heads[activity.job] = heads[resource] = paths
+    if activity.kind == LOAD:
+        heads[activity.pallet] = HELD
+    elif activity.kind == UNLOAD:
+        heads[activity.pallet] = paths
+    return paths
+
+
+@inlined
+def push_tails(tails: np.ndarray, activity: Row, link: Row) -> None:
+    """Move a cut to the left over an activity, and note in `link` how to step back."""
+    link.job, link.resource = activity.job, activity.resource
+    link.pallet = activity.pallet if activity.kind == LOAD or activity.kind == UNLOAD else activity.job
+    link.job_tail, link.resource_tail, link.pallet_tail = tails[link.job], tails[link.resource], tails[link.pallet]
+    link.onward = link.job_tail + link.resource_tail
+    if activity.kind == UNLOAD:
+        link.onward += link.pallet_tail
+        tails[link.pallet] = 0.0
+    tails[link.job] = tails[link.resource] = link.onward * activity.weight
+    if activity.kind == LOAD:
+        tails[link.pallet] = tails[link.job]
+
+
+@inlined
+def pop_tails(tails: np.ndarray, link: Row) -> None:
+    tails[link.job], tails[link.resource], tails[link.pallet] = link.job_tail, link.resource_tail, link.pallet_tail
+
+
+@inlined
+def first_free_station(layout: Layout, heads: np.ndarray) -> int:
+    best, least = layout.first_station, np.inf
+    for station in range(layout.first_station, layout.first_pallet):
+        if heads[np.uint32(station)] < least:
+            best, least = station, heads[np.uint32(station)]
+    return best
+
+
+@inlined
+def join(layout: Layout, heads: np.ndarray, tails: np.ndarray, partners: np.ndarray) -> float:
+    """The sum over all paths at a cut.
+
+    Stations are identical, so the one that is free first takes on the longest tail. `partners` gets, for the slot of
+    each station on the left, its slot on the right.
+    """
+    first, end = layout.first_station, layout.first_pallet
+    total = _dot(heads[:first], tails[:first]) + _dot(heads[end:], tails[end:])
+    left, right = heads[first:end], tails[first:end]
+    by_rank = partners[: len(left)]  # the slots of the jobs and machines have no use for theirs
+    for station in range(len(left)):
+        rank = 0
+        for other in range(len(left)):
+            rank += (right[other] > right[station]) | ((right[other] == right[station]) & (other < station))
+        by_rank[rank] = station
+    for station in range(len(left)):
+        rank = 0
+        for other in range(len(left)):
+            rank += (left[other] < left[station]) | ((left[other] == left[station]) & (other < station))
+        partners[len(left) + station] = by_rank[rank]
+        total += left[station] * right[by_rank[rank]]
+    return total
+
+
+@inlined
+def _dot(left: np.ndarray, right: np.ndarray) -> float:
+    # Two sums, so that the additions do not all wait for each other.
+    even, odd = 0.0, 0.0
+    for index in range(len(left) // 2):
+        even += left[2 * index] * right[2 * index]
+        odd += left[2 * index + 1] * right[2 * index + 1]
+    return even + odd + (left[-1] * right[-1] if len(left) % 2 else 0.0)
