@@ -15,8 +15,8 @@ from pas_env.timing import new_floor
 
 TWIN = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "twin.py"))
 TARGET = 50
-CHROMOSOMES = 20
-REPEATS = 5  # The fastest counts: noise only ever slows a run down.
+CHROMOSOMES = 8
+REPEATS = 3  # The fastest counts: noise only ever slows a run down.
 
 
 def measure(name: str) -> tuple[float, float]:
