@@ -1,0 +1,196 @@
+"""The mixed-integer model (1)-(21) of Zhou et al. (2026), with every constraint linear.
+
+The paper's X are a step's `options`, A its `fits`, and ILF and IUF the `stations` of its load and unload. Its order
+variables (Y, Z, UL, LU, LL, UU) are made in `_one_at_a_time`, and L is the horizon.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from itertools import combinations, pairwise
+from math import comb
+from typing import NamedTuple
+
+from baselines.deadline import Deadline
+from baselines.exact import Clamping, Expression, Phase, ShopModel, Step, solve, total
+from pas_env.compiled import NONE, Row
+from pas_env.errors import UnsupportedError
+from pas_env.instance import Feature
+from pas_env.method import Result, Run
+from pas_env.shop import pack
+from pas_env.state import ShopState
+
+__all__ = ["milp"]
+
+MOST_ROWS = 100_000  # what fits in 1 GB
+
+
+def milp(state: ShopState, run: Run) -> Result:
+    """Solve the paper's model from scratch. The result has no schedule if the solver finds none in time."""
+    instance = state.instance
+    instance.require_only({Feature.WEIGHTED_TARDINESS}, "milp")
+    shop = pack(state)
+    operations = len(shop.operations)
+    published_seconds = 3600 if operations < 100 else 7200 if operations <= 200 else 14400
+    model = LinearModel(shop, Deadline(run, shop, published_seconds))
+    if (size := model.ordering_rows()) > MOST_ROWS:
+        raise UnsupportedError(
+            f"milp cannot handle {instance.name}: its model has about {size:,} rows, "
+            f"and {MOST_ROWS:,} fit in 1 GB; use cpsat or search"
+        )
+    return solve(state, run, model)
+
+
+class Use(NamedTuple):
+    """A period in which a job needs one of several resources."""
+
+    job: int
+    start: Expression
+    end: Expression
+    resources: Mapping[int, Expression]  # 1 for the one that it takes
+
+
+class LinearModel(ShopModel):
+    def ordering_rows(self) -> int:
+        """How many rows keep work apart, at most. The other rows are few beside them."""
+        users = Counter(("timeline", option.machine) for option in self.options)
+        users.update(("pallet", fit.pallet) for fit in self.fits if fit.pallet != NONE)
+        clampings = 2 * sum(self.fits[operation.first_fit].pallet != NONE for operation in self.operations)
+        users.update({("timeline", self.shop.machines + station): clampings for station in range(self.shop.stations)})
+        closed = sum(users["timeline", closure.timeline] for closure in self.closures)
+        return 2 * (closed + sum(comb(count, 2) for count in users.values()))
+
+    def build(self) -> None:
+        self.horizon = self.serial_horizon()
+        self.steps = [self._variables(operation) for operation in self.in_time(self.operations)]
+        self.minimise(self.horizon)  # (1), (2), up to each job's last unload
+        self._choose_pallets_and_machines()
+        self._decide_clamping()
+        self._choose_stations()
+        self._follow_jobs()
+        self._wait_for_jobs_and_pallets()
+        self._share_pallets()
+        self._share_stations()
+        self._share_machines()
+
+    def phases(self, run: Run) -> list[Phase]:
+        return [Phase("interleave_search: true" if run.iterations and run.threads > 1 else "")]
+
+    def _variables(self, operation: Row) -> Step:
+        options = self._binaries(range(operation.first_option, operation.end_option))
+        fits = self._binaries(range(operation.first_fit, operation.end_fit))
+        stations = range(self.shop.stations if self.fits[operation.first_fit].pallet != NONE else 0)
+
+        def clamping(times: Mapping[int, int]) -> Clamping:
+            pallets = self._binaries(fits)
+            time = total(times[fit] * pallets[fit] for fit in fits)
+            return Clamping(self._time(), self._time(), pallets, time, self._binaries(stations))
+
+        load = clamping({fit: self.fits[fit].load for fit in fits})
+        unload = clamping({fit: self.fits[fit].unload for fit in fits})
+        return Step(options, fits, self._time(), self._time(), load, unload)
+
+    def _choose_pallets_and_machines(self) -> None:
+        """(3) and (14)."""
+        for step in self.in_time(self.steps):
+            self.model.add(total(step.fits.values()) == 1)
+            self.model.add(total(step.options.values()) == 1)
+
+    def _decide_clamping(self) -> None:
+        """The right-hand sides of (6)-(9), pallet by pallet. `kept` is the product of two pallet choices."""
+        arrived = {self.operations[job.first].first_fit: 1 for job in self.jobs if job.loaded}
+        for index, step in enumerate(self.in_time(self.steps)):
+            for fit, chosen in step.fits.items():
+                kept: Expression = 0
+                if (onward := self.fits[fit].onward) != NONE:
+                    kept = arrived[onward] = self.model.new_bool_var("")
+                    following = self.steps[index + 1]
+                    self.model.add(kept <= chosen)
+                    self.model.add(kept <= following.fits[onward])
+                    self.model.add(kept >= chosen + following.fits[onward] - 1)
+                    # Not in the paper: the pallet is also held between the two operations.
+                    self.model.add(following.load.start <= step.unload.end + self.horizon * (1 - kept))
+                self.model.add(step.load.pallets[fit] == chosen - arrived.get(fit, 0))
+                self.model.add(step.unload.pallets[fit] == chosen - kept)
+
+    def _choose_stations(self) -> None:
+        """(6)-(9). Clamping that takes no time takes no station."""
+        for step in self.in_time(self.steps):
+            loads = total(step.load.pallets[fit] for fit in step.fits if self.fits[fit].load)
+            unloads = total(step.unload.pallets[fit] for fit in step.fits if self.fits[fit].unload)
+            self.model.add(total(step.load.stations.values()) == loads)
+            self.model.add(total(step.unload.stations.values()) == unloads)
+
+    def _follow_jobs(self) -> None:
+        """(16)-(21)."""
+        for step in self.in_time(self.steps):
+            processing = total(self.options[option].time * chosen for option, chosen in step.options.items())
+            self.model.add(step.load.end <= step.start)
+            self.model.add(step.end <= step.unload.start)
+            self.model.add(step.load.start + step.load.time <= step.load.end)
+            self.model.add(step.unload.start + step.unload.time <= step.unload.end)
+            self.model.add(step.start + processing <= step.end)
+        for job in self.jobs:
+            for step, following in pairwise(self.steps[job.first : job.end]):
+                self.model.add(step.unload.end <= following.load.start)
+
+    def _wait_for_jobs_and_pallets(self) -> None:
+        """Not in the paper, whose shop starts empty: releases, pallets that are held, and pallets that are down."""
+        for job in self.jobs:
+            start = self.steps[job.first].load.start
+            self.model.add(start == job.ready if job.loaded else start >= job.ready)
+        for step in self.in_time(self.steps):
+            loads = [(self.fits[fit].pallet, loaded) for fit, loaded in step.load.pallets.items()]
+            ready = total(self.pallets[pallet].ready * loaded for pallet, loaded in loads if pallet != NONE)
+            self.model.add(step.load.start >= ready)
+
+    def _share_pallets(self) -> None:
+        """(4), which implies (5)."""
+        holds = []
+        for operation, step in zip(self.operations, self.steps, strict=True):
+            pallets = {self.fits[fit].pallet: chosen for fit, chosen in step.fits.items()}
+            pallets.pop(NONE, None)
+            if not operation.least_time:  # a hold of no length takes no pallet
+                instant = self.model.new_bool_var("")
+                self.model.add(step.unload.end <= step.load.start + self.horizon * (1 - instant))
+                pallets = {pallet: chosen - instant for pallet, chosen in pallets.items()}
+            holds.append(Use(operation.job, step.load.start, step.unload.end, pallets))
+        self._one_at_a_time(holds)
+
+    def _share_stations(self) -> None:
+        """(10)-(13)."""
+        uses = [
+            Use(operation.job, clamping.start, clamping.end, clamping.stations)
+            for operation, step in zip(self.operations, self.steps, strict=True)
+            for clamping in (step.load, step.unload)
+        ]
+        self._one_at_a_time(uses + self._closed(self.shop.machines, self.shop.stations))
+
+    def _share_machines(self) -> None:
+        """(15)."""
+        uses = []
+        for operation, step in zip(self.operations, self.steps, strict=True):
+            machines = {self.options[o].machine: chosen for o, chosen in step.options.items() if self.options[o].time}
+            uses.append(Use(operation.job, step.start, step.end, machines))
+        self._one_at_a_time(uses + self._closed(0, self.shop.machines))
+
+    def _closed(self, first: int, count: int) -> list[Use]:
+        """The closures of `count` timelines, as the uses of no job."""
+        return [
+            Use(NONE, c.start, c.end, {c.timeline - first: 1}) for c in self.closures if 0 <= c.timeline - first < count
+        ]
+
+    def _one_at_a_time(self, uses: list[Use]) -> None:
+        """Of two uses of a resource, one ends before the other starts. (16)-(18) see to those of one job."""
+        for one, other in self.in_time(combinations([use for use in uses if use.resources], 2)):
+            if one.job != other.job and (shared := sorted(one.resources.keys() & other.resources.keys())):
+                before = self.model.new_bool_var("")
+                for resource in shared:
+                    elsewhere = 2 - one.resources[resource] - other.resources[resource]
+                    self.model.add(one.end <= other.start + self.horizon * (elsewhere + 1 - before))
+                    self.model.add(other.end <= one.start + self.horizon * (elsewhere + before))
+
+    def _binaries(self, choices: Iterable[int]) -> dict[int, Expression]:
+        return {choice: self.model.new_bool_var("") for choice in choices}
+
+    def _time(self) -> Expression:
+        return self.model.new_int_var(self.shop.now, self.horizon, "")
