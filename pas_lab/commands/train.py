@@ -78,7 +78,9 @@ def _settings(args: argparse.Namespace, start: Policy | None) -> Settings:
         changes["stages"] = tuple(map(_stage, args.stages.split(",")))
     if start and shape:
         raise InputError("--width, --rounds and --blind-to cannot change the checkpoint that training starts from")
-    return replace(preset, architecture=start.architecture if start else replace(preset.architecture, **shape), **changes)
+    return replace(
+        preset, architecture=start.architecture if start else replace(preset.architecture, **shape), **changes
+    )
 
 
 def _stage(text: str) -> tuple[str, float]:

@@ -26,7 +26,7 @@ def draw_convergence(summary: Summary) -> Figure:
     down = math.ceil(len(shown) / across)
     figure = Figure((2.5 + 3.4 * across, 1.3 + 2.5 * down), layout="constrained")
     for place, file in enumerate(shown, 1):
-        axes = figure.add_subplot(down, across, place, xscale="log")
+        axes = figure.add_subplot(down, across, place, xscale="log", sharex=next(iter(figure.axes), None))
         axes.set_title(file if len(file) <= 36 else f"…{file[-35:]}", fontsize="medium", parse_math=False)
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.grid(alpha=0.25)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numba.core import event
 
 from pas_env.checker import check
 from pas_env.errors import InputError, UnsupportedError
@@ -17,6 +18,7 @@ from pas_env.state import Outage, ShopState
 from pas_env.suite import builtin
 from pas_lab import METHODS, solve
 from pas_lab.inputs import load_policy
+from pas_lab.warm_up import warm_up
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
 
@@ -51,6 +53,14 @@ def call(method, state, run):
 
     threading.Thread(target=work, daemon=True).start()
     return answer.result(HANG_SECONDS)
+
+
+def test_nothing_is_compiled_or_loaded_on_the_clock(method):
+    """First in this file, before other tests reach what the warm-up misses."""
+    warm_up(method, load_policy([method], None))
+    with event.install_recorder("numba:compiler_lock") as recorder:
+        solve(MEDIUM, method, time_limit=0.15, threads=2)
+    assert not recorder.buffer
 
 
 def test_one_job_has_one_answer(method):
@@ -113,7 +123,7 @@ def test_progress_is_reported_down_to_the_answer(method):
 
 @pytest.mark.parametrize("when", ["before the start", "at the first schedule", "from another thread"])
 def test_stopping_returns_the_best_so_far(method, when):
-    solve("stations-2", method, iterations=1)  # So that the stop meets the method and not the compiler.
+    warm_up(method, load_policy([method], None))  # So that the stop meets the method and not the compiler.
     run, state = Run(time_limit=100 * HANG_SECONDS), ShopState(MEDIUM)
     if when == "before the start":
         run.stop()
@@ -151,6 +161,7 @@ def test_due_dates_are_honoured_or_refused_by_name(method):
 def test_a_start_is_never_made_worse_or_else_refused(method):
     if METHODS[method].takes_start:
         good = solve(MEDIUM, "search", iterations=20).schedule
+        assert good.makespan < solve(MEDIUM, "rule").objective
         assert solve(MEDIUM, method, start=good, stop=lambda: True).objective <= good.makespan
     else:
         with pytest.raises(InputError, match=f"{method} cannot start from a schedule"):
