@@ -21,9 +21,10 @@ __all__ = ["cpsat"]
 
 DEFAULT_SECONDS = 60
 
-# The hint makes first-solution heuristics needless, and on this model probing and the LP cost more than they bring.
+# The hint replaces first-solution heuristics. Here probing, the LP and some propagators cost more than they bring.
 COMMON = """
     cp_model_probing_level: 0  symmetry_level: 0  max_presolve_iterations: 1  use_feasibility_jump: false
+    use_precedences_in_disjunctive_constraint: false  use_disjunctive_constraint_in_cumulative: false
     lns_initial_deterministic_limit: 0.003  ignore_subsolvers: ["graph_*", "rnd_*", "rins*", "feasibility_pump"]
 """
 TREE = "num_workers: 1  linearization_level: 0"

@@ -18,7 +18,6 @@ from baselines.genes import (
     draw_order,
     draw_stations,
     evaluate,
-    initialise,
     machine_count,
     pallet_count,
 )
@@ -38,7 +37,7 @@ class Mate(IntEnum):
 
     POPULATION = 0
     ELITE = 1
-    NEWCOMER = 2  # made like one of the first population
+    BEST = 2
 
 
 class Mutation(IntEnum):
@@ -96,7 +95,7 @@ def _evolve(name: str, state: ShopState, run: Run, parameters: SacpParameters, m
         children = new_population(driver, 2 * len(parents))
         for chunk in driver.chunks(len(parents), decodes=4):
             pairs = children.part(slice(2 * chunk.start, 2 * chunk.stop))
-            _cross(bench, population.genes, parents[chunk], parameters.elite, shares, float(parameters.by_rules), pairs)
+            _cross(bench, population.genes, parents[chunk], parameters.elite, shares, pairs)
         population = joined(population, children)
 
         mutants = population.part(rng.random(len(population.objectives)) < parameters.mutation_rate)
@@ -109,24 +108,18 @@ def _evolve(name: str, state: ShopState, run: Run, parameters: SacpParameters, m
 
 @kernel
 def _cross(
-    bench: Bench,
-    ranked: np.ndarray,
-    parents: np.ndarray,
-    elite: int,
-    shares: np.ndarray,
-    by_rules: float,
-    children: Population,
+    bench: Bench, ranked: np.ndarray, parents: np.ndarray, elite: int, shares: np.ndarray, children: Population
 ) -> None:
     """Two children for each parent. Selection never drops the best, so the elite pool is the head of `ranked`."""
     for pair, parent in enumerate(parents):
         one, other = children.genes[2 * pair], children.genes[2 * pair + 1]
         copy_genes(ranked[parent], one)
         mate = draw_weighted(bench.stream, shares)
-        if mate == Mate.NEWCOMER:
-            initialise(bench, other, uniform(bench.stream) < by_rules)
+        if mate == Mate.POPULATION:
+            rank = draw_other(bench.stream, len(ranked), parent)
         else:
-            index = draw(bench.stream, elite) if mate == Mate.ELITE else draw_other(bench.stream, len(ranked), parent)
-            copy_genes(ranked[index], other)
+            rank = draw(bench.stream, elite) if mate == Mate.ELITE else 0
+        copy_genes(ranked[rank], other)
         for layer in (MACHINES, PALLETS):
             cross_uniformly(bench, one[layer], other[layer])
         for child in range(2 * pair, 2 * pair + 2):

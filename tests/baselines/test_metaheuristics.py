@@ -1,0 +1,135 @@
+"""The paper's rules and definitions on tiny cases, and what each metaheuristic achieves with them."""
+
+from itertools import groupby
+
+import numpy as np
+import pytest
+
+from baselines.alns import AlnsParameters, alns
+from baselines.critical import critical_path, new_tracer
+from baselines.ga import PopulationParameters, ga
+from baselines.genes import MACHINES, ORDER, PALLETS, evaluate, group_runs, initialise, new_bench, new_genes
+from baselines.moves import Move, move
+from baselines.rules import Rule, dispatch
+from baselines.sa import SaParameters, sa
+from baselines.sacp import SacpParameters, sacp, sacp_cp
+from baselines.ts import TsParameters, ts
+from pas_env.checker import check
+from pas_env.errors import InputError
+from pas_env.generator import Generator
+from pas_env.instance import Instance, Job, Operation, Pallet
+from pas_env.method import Run
+from pas_env.plan import to_schedule
+from pas_env.shop import pack
+from pas_env.state import ShopState
+from pas_env.suite import builtin
+
+METHODS = [sacp, sacp_cp, ga, sa, ts, alns]
+
+
+def bench_of(*jobs):
+    """Each job is a list of operations, given as (machines, pallets). Clamping takes 2, at one station."""
+    instance = Instance(
+        machines=("M1", "M2"),
+        stations=("S1",),
+        pallets=tuple(Pallet(name, 2, 2) for name in "ABC"),
+        jobs=tuple(Job(f"J{n}", tuple(Operation(m, tuple(p)) for m, p in job)) for n, job in enumerate(jobs)),
+    )
+    bench = new_bench(pack(ShopState(instance)), seed=0)
+    return bench, new_genes(bench.shop)
+
+
+def drawn(bench, genes, layer, by_rules=True):
+    """Every value that a layer takes in many new individuals."""
+    seen = set()
+    for _ in range(200):
+        initialise(bench, genes, by_rules)
+        seen.add(tuple(genes[layer].tolist()))
+    return seen
+
+
+def test_rule_1_takes_the_least_loaded_machine():
+    # The loads would be 3 or 4, then 6 or 4, then 6 or 8.
+    bench, genes = bench_of([({"M1": 3, "M2": 4}, "A")] * 3)
+    assert drawn(bench, genes, MACHINES) == {(0, 1, 0)}
+    assert len(drawn(bench, genes, MACHINES, by_rules=False)) == 8
+
+
+def test_rule_2_stays_on_the_pallet_if_it_can():
+    bench, genes = bench_of([({"M1": 1}, "AB"), ({"M1": 1}, "CA"), ({"M1": 1}, "AC")])
+    # A A A, or B and then either C C or A A.
+    assert drawn(bench, genes, PALLETS) == {(0, 1, 0), (1, 0, 1), (1, 1, 0)}
+
+
+def test_rules_6_and_7_shuffle_whole_runs():
+    bench, genes = bench_of([({"M1": 1}, "A"), ({"M1": 1}, "A"), ({"M1": 1}, "B")], [({"M1": 1}, "A")])
+    assert drawn(bench, genes, ORDER) == {(1, 0, 0, 0), (0, 0, 1, 0), (0, 0, 0, 1)}
+
+
+def test_grouping_mends_an_order_that_splits_a_run():
+    bench, genes = bench_of([({"M1": 1}, "A"), ({"M1": 1}, "A")], [({"M1": 1}, "A")])
+    genes[ORDER] = 0, 1, 0
+    assert evaluate(bench, genes) == np.inf
+    group_runs(bench, genes)
+    assert genes[ORDER].tolist() == [0, 0, 1]
+    assert evaluate(bench, genes) == 11
+
+
+def test_critical_path_and_points():
+    # Job 0 loads 0-2, cuts 2-3 and unloads 3-5. Job 1 loads 5-7 behind it, cuts 7-17 and unloads 17-19.
+    # At 5, job 0 goes on without a pallet: two periods start there, so its unload is a critical point.
+    bench, genes = bench_of([({"M1": 1}, "A"), ({"M1": 1}, "")], [({"M2": 10}, "B")])
+    genes[ORDER] = 0, 0, 1
+    assert evaluate(bench, genes) == 19
+    tracer = new_tracer(bench.shop)
+    links = tracer.links[: critical_path(bench.shop, bench.floor.plan, tracer)]
+    assert links.tolist() == [(2, False), (0, True)]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_moves_keep_an_individual_feasible_when_pallets_are_held(seed):
+    instance = Generator(5, 4, 3, 3, 2)(seed)
+    schedule = dispatch(Rule.REGRET, ShopState(instance), Run()).schedule
+    state = ShopState.during(instance, schedule, schedule.makespan // 3)
+    bench, rng = new_bench(pack(state), seed), np.random.default_rng(seed)
+    genes, held = new_genes(bench.shop), np.flatnonzero(bench.shop.jobs.loaded).tolist()
+    assert held
+    initialise(bench, genes, False)
+    for _ in range(30):
+        move(bench, genes, int(rng.integers(len(bench.shop.operations))), int(rng.choice(list(Move))))
+        assert evaluate(bench, genes) < np.inf
+        assert check(state, to_schedule(state, bench.shop, bench.floor.plan)) == []
+        assert [job for job, _ in groupby(genes[ORDER])][: len(held)] == held
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("name", "optimum"), [("stations-1", 35), ("stations-2", 32), ("wmfs01", 301)])
+def test_the_published_budget_solves_tiny_shops(method, name, optimum):
+    assert method(ShopState(builtin(name)), Run()).schedule.makespan == optimum
+
+
+@pytest.mark.parametrize(
+    ("method", "iterations"), [(sacp, 30), (sacp_cp, 30), (ga, 60), (sa, 600), (ts, 600), (alns, 60)]
+)
+def test_searching_beats_drawing_as_often(method, iterations):
+    state = ShopState(Generator(8, 6, 6, 6, 2)(0))
+    sampling = SacpParameters(population=6000, crossover_rate=0, mutation_rate=0)
+    drawn = sacp(state, Run(iterations=1), sampling).schedule.makespan
+    assert method(state, Run(iterations=iterations)).schedule.makespan < drawn
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "value"),
+    [
+        (SacpParameters, "elite", 101),
+        (SacpParameters, "acceptable", 0.9),
+        (SacpParameters, "mutation_weights", (0, 0, 0)),
+        (PopulationParameters, "crossover_rate", 1.5),
+        (SaParameters, "temperature", 0),
+        (TsParameters, "tenure", 2.5),
+        (AlnsParameters, "rounds", "ten"),
+    ],
+)
+def test_parameters_check_themselves(kind, name, value):
+    with pytest.raises(InputError, match=name):
+        kind(**{name: value})
