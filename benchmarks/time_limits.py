@@ -8,6 +8,7 @@ import argparse
 import numpy as np
 from tqdm import tqdm
 
+from pas_env.errors import UnsupportedError
 from pas_env.generator import Generator
 from pas_lab import METHODS, solve
 from pas_lab.options import count, names
@@ -29,7 +30,11 @@ def main() -> None:
     rows: list[list[Cell]] = []
     for method in tqdm(args.method, leave=False, disable=None):
         for size, instance in instances.items():
-            solution = solve(instance, method, time_limit=args.time_limit, threads=args.threads)
+            try:
+                solution = solve(instance, method, time_limit=args.time_limit, threads=args.threads)
+            except UnsupportedError:
+                rows.append([method, size, instance.num_operations, "refused", None, None])
+                continue
             if solution.interrupted:
                 raise KeyboardInterrupt
             over = solution.seconds - args.time_limit, percent_over(solution.seconds, args.time_limit)

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
+import numpy as np
 import torch
 
 from agents.policy import Policy
@@ -53,6 +54,7 @@ def run(args: argparse.Namespace) -> int:
     else:
         curriculum, held_out = Curriculum.general(settings.validation_size), []
     torch.set_num_threads(1)  # The batches are too small to gain from more.
+    np.empty(30_000_000, np.uint8)  # Once glibc has freed a block this large, it reuses memory: 15% faster.
     print(f"Training into {args.out}. The first run compiles for a minute or two.", flush=True)
     progress = train(args.out, settings, curriculum, _search if args.teacher == "search" else _rule, _rule, start)
     print(f"{progress.decisions:,} decisions in {progress.seconds / 60:.1f} minutes; makespan over rule's: {progress}")
