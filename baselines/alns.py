@@ -56,7 +56,7 @@ def alns(state: ShopState, run: Run, parameters: AlnsParameters = PUBLISHED) -> 
     decodes = parameters.most_freed * parameters.trials
     for batch in driver.batches(parameters.rounds * decodes):
         temperature = driver.temperature(parameters.temperature, batch)
-        rounds = range(batch.count * parameters.rounds)
+        rounds = range(batch.iterations * parameters.rounds)
         for chunk in driver.chunks(len(rounds), decodes):
             operators = destroy_weights, repair_weights, freed, parameters.trials
             _search(driver.bench, walk, tracer, repaired, *operators, len(rounds[chunk]), temperature)

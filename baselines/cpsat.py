@@ -32,6 +32,7 @@ NEIGHBOURHOODS = "interleave_search: true  use_lns_only: true  linearization_lev
 FEW_WORKERS = 'num_full_subsolvers: 1  subsolvers: "no_lp"  linearization_level: 0'
 MANY_WORKERS = 8  # from here on, the solver's own mix of tree searches has room
 TREE_SHARE = 0.25
+LARGEST_TREE = 1000  # operations; beyond, tree search only takes time and memory
 
 
 def cpsat(state: ShopState, run: Run) -> Result:
@@ -75,6 +76,8 @@ class IntervalModel(ShopModel):
 
         Only in turn does a run repeat exactly. The solver's own interleaving would starve the neighbourhoods.
         """
+        if len(self.operations) > LARGEST_TREE:
+            return [Phase(COMMON + NEIGHBOURHOODS)]
         if run.threads > 1 and not run.iterations:
             return [Phase(COMMON + (FEW_WORKERS if run.threads < MANY_WORKERS else ""))]
         return [Phase(COMMON + TREE, TREE_SHARE), Phase(COMMON + NEIGHBOURHOODS)]

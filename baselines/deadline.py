@@ -5,7 +5,7 @@ import math
 from pas_env.method import Run
 from pas_env.shop import Shop
 
-SECONDS_TO_FINISH = 2e-5  # for each operation, to turn a plan into a schedule
+SECONDS_TO_FINISH = 4e-5  # for each operation, to turn a plan into a schedule
 
 
 class Deadline:

@@ -24,7 +24,7 @@ COLDEST = 0.02  # the last temperature, in the shop's unit of time
 class Batch(NamedTuple):
     """Iterations for one compiled call."""
 
-    count: int
+    iterations: int
     progress: float  # the share of the budget that is used once they are done
 
 

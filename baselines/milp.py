@@ -21,7 +21,7 @@ from pas_env.state import ShopState
 
 __all__ = ["milp"]
 
-MOST_ROWS = 100_000  # what fits in 1 GB
+MOST_ROWS = 150_000  # to stay within 1 GB
 
 
 def milp(state: ShopState, run: Run) -> Result:
@@ -35,7 +35,7 @@ def milp(state: ShopState, run: Run) -> Result:
     if (size := model.ordering_rows()) > MOST_ROWS:
         raise UnsupportedError(
             f"milp cannot handle {instance.name}: its model has about {size:,} rows, "
-            f"and {MOST_ROWS:,} fit in 1 GB; use cpsat or search"
+            f"and the limit for 1 GB of memory is {MOST_ROWS:,}; use cpsat or search"
         )
     return solve(state, run, model)
 
@@ -97,7 +97,8 @@ class LinearModel(ShopModel):
 
     def _decide_clamping(self) -> None:
         """The right-hand sides of (6)-(9), pallet by pallet. `kept` is the product of two pallet choices."""
-        arrived = {self.operations[job.first].first_fit: 1 for job in self.jobs if job.loaded}
+        held = (self.operations[job.first].first_fit for job in self.jobs if job.loaded)
+        arrived: dict[int, Expression] = dict.fromkeys(held, 1)
         for index, step in enumerate(self.in_time(self.steps)):
             for fit, chosen in step.fits.items():
                 kept: Expression = 0

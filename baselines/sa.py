@@ -35,7 +35,9 @@ def sa(state: ShopState, run: Run, parameters: SaParameters = PUBLISHED) -> Resu
     driver = Driver("sa", state, run, parameters.iterations, parameters.patience)
     walk = new_walk(*driver.first_individual())
     for batch in driver.batches(decodes=parameters.moves):
-        _anneal(driver.bench, walk, batch.count * parameters.moves, driver.temperature(parameters.temperature, batch))
+        _anneal(
+            driver.bench, walk, batch.iterations * parameters.moves, driver.temperature(parameters.temperature, batch)
+        )
     return driver.result()
 
 

@@ -37,7 +37,7 @@ def ts(state: ShopState, run: Run, parameters: TsParameters = PUBLISHED) -> Resu
     walk, tracer = new_walk(*driver.first_individual()), new_tracer(driver.shop)
     tabu = np.full(parameters.tenure, NONE)  # operations, the latest first
     for batch in driver.batches(decodes=parameters.neighbours + 2):
-        _search(driver.bench, walk, tracer, tabu, batch.count, parameters.neighbours)
+        _search(driver.bench, walk, tracer, tabu, batch.iterations, parameters.neighbours)
     return driver.result()
 
 
