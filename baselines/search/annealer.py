@@ -1,10 +1,11 @@
-"""One chain of annealing, and how it cools."""
+"""Annealing a plan: the schedule of cooling."""
 
 import numpy as np
 
-from baselines.search.sequence import Layout, as_plan, from_plan
+from baselines.search.budget import Budget
+from baselines.search.sequence import Found, Layout, as_plan, from_plan
 from baselines.search.sweep import anneal, new_bench
-from pas_env.compiled import Table, columns, table
+from pas_env.compiled import columns, table
 from pas_env.shop import Shop
 
 KNOBS = {
@@ -31,7 +32,7 @@ KNOBS = {
     "width": 200,
     "filter": 0.3,
     "t0": 0.025,
-    "t1": 0.003,
+    "t1": 0.15,
     "s0": 0.2,
     "s1": 0.05,
     "pp": 0.2,
@@ -44,29 +45,25 @@ KNOBS = {
     "y": 0,
     "z": 0,
 }
-EFFORT = 100_000
+EFFORT = 75_000  # of an iteration
 
 
-class Annealer:
-    def __init__(self, shop: Shop, layout: Layout, plan: Table, rng: np.random.Generator) -> None:
-        self.shop, self.layout, self.rng = shop, layout, rng
-        self.sequence, self.bench = from_plan(shop, layout, plan), new_bench(shop, layout)
-        self.best, self.record = self.sequence.activities.copy(), np.inf
-        self.settings = table(1, columns(**dict.fromkeys(KNOBS, np.float64))).view(np.ndarray)
-        self.settings[0] = tuple(KNOBS.values())
-        self.settings["processing_price"] = KNOBS["pp"] / shop.machines
-        self.settings["clamping_price"] = KNOBS["cp"] / max(1, shop.stations)
-        if not layout.splits:
-            self.settings["trials"] = min(2, (200 / len(self.best)) ** 2)
-        self.least_softness = max(shop.options.time.max(), *shop.pallets.load, *shop.pallets.unload) / 300
-
-    def advance(self, progress: float) -> None:
-        shop, k = self.shop, KNOBS
-        self.settings["softness"] = max(self.least_softness, shop.unit * k["s0"] * (k["s1"] / k["s0"]) ** progress)
-        self.settings["temperature"] = shop.unit * k["t0"] * (k["t1"] / k["t0"]) ** progress
-        self.value, self.record = anneal(
-            shop, self.layout, self.sequence, self.best, self.record, self.bench, self.settings, EFFORT, self.rng
-        )
-
-    def plan(self) -> Table:
-        return as_plan(self.shop, self.layout, self.best)
+def polish(shop: Shop, layout: Layout, start: Found, heat: float, budget: Budget, rng: np.random.Generator) -> Found:
+    k = KNOBS
+    sequence, bench = from_plan(shop, layout, start.plan), new_bench(shop, layout)
+    best, record = sequence.activities.copy(), start.objective
+    settings = table(1, columns(**dict.fromkeys(KNOBS, np.float64))).view(np.ndarray)
+    settings[0] = tuple(KNOBS.values())
+    settings["processing_price"] = KNOBS["pp"] / shop.machines
+    settings["clamping_price"] = KNOBS["cp"] / max(1, shop.stations)
+    if not layout.splits:
+        settings["trials"] = min(2, (200 / len(best)) ** 2)
+    least_softness = max(1, shop.options.time.max(), *shop.pallets.load, *shop.pallets.unload) / 300
+    while not budget.over:
+        progress = budget.progress
+        settings["softness"] = max(least_softness, shop.unit * k["s0"] * (k["s1"] / k["s0"]) ** progress)
+        settings["temperature"] = shop.unit * heat * k["t1"] ** progress
+        spent, record = anneal(shop, layout, sequence, best, record, bench, settings, int(EFFORT * min(1, budget.left + 0.1)), rng)
+        budget.spent += spent / EFFORT
+        budget.run.report(record)
+    return Found(record, as_plan(shop, layout, best)) if record < start.objective else start

@@ -51,6 +51,11 @@ class Sequence(NamedTuple):
     size: np.ndarray  # (1,)
 
 
+class Found(NamedTuple):
+    objective: float
+    plan: Table
+
+
 def lay_out(shop: Shop) -> Layout:
     first_machine = len(shop.jobs)
     first_station = first_machine + shop.machines
@@ -72,15 +77,28 @@ def held_pallets(shop: Shop) -> np.ndarray:
     return shop.fits.pallet[shop.operations.first_fit[shop.jobs.first[shop.jobs.loaded]]]
 
 
+def new_activities(shop: Shop, layout: Layout, options: np.ndarray, fits: np.ndarray) -> Table:
+    """The activities that follow from a machine and a pallet for each operation. They have no stations yet."""
+    activities = table(KINDS * len(options), ACTIVITY)
+    activities.job = np.repeat(shop.operations.job, KINDS)
+    activities.kind = np.tile(np.arange(KINDS), len(options))
+    activities.choice, activities.position = _by_kind(fits, options, fits), NONE
+    _describe_all(shop, layout, activities)
+    return activities
+
+
+def time_afresh(shop: Shop, layout: Layout, activities: Table, order: np.ndarray) -> Found:
+    """Give stations and times to the activities of `order` that exist."""
+    free = layout.opening.copy()
+    time_list(shop, layout, activities, order[activities.exists[order]].astype(np.uint32), free, True)
+    return Found(objective(shop, free), as_plan(shop, layout, activities))
+
+
 def from_plan(shop: Shop, layout: Layout, plan: Table) -> Sequence:
     """The sequence of a plan. Once timed, none of its activities starts later than in the plan."""
-    activities = table(KINDS * len(plan), ACTIVITY)
-    activities.job = np.repeat(shop.operations.job, KINDS)
-    activities.kind = np.tile(np.arange(KINDS), len(plan))
-    activities.position = NONE
-    activities.choice = _by_kind(plan.fit, plan.option, plan.fit)
-    activities.resource = layout.first_station + _by_kind(plan.load_station, plan.load_station, plan.unload_station)
-    _describe_all(shop, layout, activities)
+    activities = new_activities(shop, layout, plan.option, plan.fit)
+    stations = layout.first_station + _by_kind(plan.load_station, plan.load_station, plan.unload_station)
+    activities.resource = np.where(activities.at_station, stations, activities.resource)
 
     # Among equal starts, the hold that ends first goes first: activities of no length must not interleave two holds.
     opens = np.append(True, ~plan.keep[:-1])
@@ -153,7 +171,7 @@ def time_list(shop: Shop, layout: Layout, activities: Table, order: np.ndarray, 
             free[activity.pallet] = free[activity.job]
 
 
-@inlined
+@kernel
 def objective(shop: Shop, free: np.ndarray) -> float:
     """The makespan or the weighted tardiness, once the whole list is timed."""
     makespan, tardiness = shop.fixed_makespan, shop.fixed_tardiness

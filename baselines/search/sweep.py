@@ -73,9 +73,9 @@ def anneal(
     settings: Table,
     effort: int,
     rng: np.random.Generator,
-) -> tuple[float, float]:
-    """Sweep until `effort` is spent. Activities that beat `record` go to `best`. Returns the objective and the record."""
-    knobs, activities = settings[0], sequence.activities
+) -> tuple[int, float]:
+    """Sweep until `effort` is spent. Activities that beat `record` go to `best`. Returns the effort and the record."""
+    knobs, activities, spent = settings[0], sequence.activities, 0
     bench.draft.tally[0].softness, bench.draft.tally[0].claim = knobs.softness, NONE
     for activity in activities:
         set_weight(activity, knobs.softness)
@@ -87,20 +87,20 @@ def anneal(
         if value < record:
             record = value
             copy_into(best, activities)
-        if effort <= 0:
-            return value, record
+        if spent >= effort:
+            return spent, record
         sort_by_start(activities, order)
         begin, end = _draw_stretch(activities, order, SPAN * knobs.softness, rng)
         _open_stretch(shop, layout, activities, order, begin, end, bench, knobs.softness)
         rest = bench.rest[: len(order) - end]
         copy_into(rest, order[end:])
-        end, spent = _sweep(shop, layout, sequence, bench, begin, end, rest, knobs, rng)
+        end, swept = _sweep(shop, layout, sequence, bench, begin, end, rest, knobs, rng)
         for index in rest:
             if activities[index].at_station:
                 activities[index].resource = bench.names[activities[index].resource]
         copy_into(sequence.order[end:], rest)
         sequence.size[0] = end + len(rest)
-        effort -= spent + len(order)
+        spent += swept + len(order)
 
 
 @inlined

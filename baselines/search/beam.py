@@ -1,0 +1,252 @@
+"""Beam search: many partial schedules grow by a leg at a time, and the cheapest at the market's prices survive."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.search.prices import Market, reprice
+from baselines.search.routes import Routes
+from baselines.search.sequence import LOAD, UNLOAD, Layout, copy_into
+from pas_env.compiled import NEVER, NONE, Row, Table, columns, inlined, kernel, table
+from pas_env.shop import Shop
+
+REPRICING = 100  # prices last for two layers, and one more for every so many operations left
+
+# A partial schedule is its parent in the layer before, and one more leg.
+NODE = columns(parent=np.int32, leg=np.int32, option=np.int32)
+CHILD = columns(cost=np.float64, key=np.uint64, parent=np.int32, leg=np.int32, option=np.int32)
+MEMBER = columns(
+    node=np.int64,
+    key=np.uint64,  # a hash of its jobs' stages
+    now=np.float64,  # the latest start of a leg: whatever is free earlier has stood idle until then
+)
+SEEN = columns(key=np.uint64, cost=np.float64, depth=np.int64)  # the cheapest child with a key
+OFFER = columns(leg=np.uint32, start=np.float64)
+STATUS = columns(
+    depth=np.int64,
+    members=np.int64,  # how many rows of each table are in use
+    children=np.int64,
+    nodes=np.int64,
+    leader=np.int64,  # the cheapest member
+    operations_left=np.int64,  # for the leader, at the last repricing
+    reprice_at=np.int64,
+    best=np.int64,  # the node of the best complete schedule
+    makespan=np.float64,
+)
+
+
+class Layer(NamedTuple):
+    members: Table
+    stages: np.ndarray  # (members, jobs)
+    free: np.ndarray  # (members, slots)
+    held: np.ndarray  # (members, slots)
+
+
+class Beam(NamedTuple):
+    status: Table  # one row
+    layers: tuple[Layer, Layer]  # they take turns
+    nodes: Table
+    children: Table  # a heap, the dearest on top
+    seen: Table  # a hash table
+    keys: np.ndarray  # (stages,)
+    offers: Table
+
+
+def new_beam(shop: Shop, layout: Layout, routes: Routes, width: int, rng: np.random.Generator) -> Beam:
+    """A beam that holds the empty schedule, with room for so many members."""
+    jobs, slots = (width, len(shop.jobs)), (width, len(layout.opening))
+    first, second = (
+        Layer(table(width, MEMBER), np.zeros(jobs, np.uint32), np.zeros(slots), np.zeros(slots, np.bool_))
+        for _ in range(2)
+    )
+    first.members[0], first.stages[0], first.held[0] = (NONE, 0, shop.now), routes.origins, layout.opening == NEVER
+    first.free[0] = np.where(first.held[0], shop.now, layout.opening)
+    status = table(1, STATUS)
+    status.members, status.operations_left, status.makespan = 1, len(shop.operations), np.inf
+    return Beam(
+        status=status,
+        layers=(first, second),
+        nodes=table(2 * len(shop.operations) * width, NODE),
+        children=table(width, CHILD),
+        seen=table(1 << (4 * width).bit_length(), SEEN),
+        keys=rng.integers(2**64, size=len(routes.stages), dtype=np.uint64),
+        offers=table(len(routes.legs) + 1, OFFER),
+    )
+
+
+def best_path(beam: Beam) -> Table:
+    """The nodes of the best complete schedule, first to last."""
+    parents, path = beam.nodes["parent"].view(np.ndarray), [beam.status[0].best]
+    while parents[path[-1]] != NONE:
+        path.append(parents[path[-1]])
+    return beam.nodes[path[::-1]]
+
+
+@kernel
+def grow(shop: Shop, layout: Layout, routes: Routes, market: Market, beam: Beam, width: int, effort: float) -> float:
+    """Add layers of `width` members until `effort` is spent or none is left. Returns the effort spent."""
+    status, spent = beam.status[0], 0.0
+    while status.members and spent < effort:
+        layer, following = beam.layers[status.depth % 2], beam.layers[1 - status.depth % 2]
+        spent += status.members * member_effort(layout)
+        if status.depth >= status.reprice_at:
+            stages, leader = layer.stages[status.leader], layer.members[status.leader]
+            reprice(shop, layout, routes, market, stages, layer.free[status.leader], leader.now, market.outlook.step)
+            status.operations_left = _operations_left(shop, routes, stages)
+            status.reprice_at = status.depth + 2 + status.operations_left // REPRICING
+            spent += len(routes.legs) / 4
+        status.children = 0
+        for member in range(status.members):
+            _branch(shop, layout, routes, market, beam, layer, member, width)
+        status.members, status.depth, least = 0, status.depth + 1, np.inf
+        for child in beam.children[: status.children]:
+            seen = beam.seen[child.key & np.uint64(len(beam.seen) - 1)]
+            if seen.key == child.key and seen.cost < child.cost:
+                continue
+            if child.cost < least:
+                status.leader, least = status.members, child.cost
+            _bear(shop, layout, routes, beam, layer, following, child)
+    return spent
+
+
+@kernel
+def member_effort(layout: Layout) -> int:
+    return 15 + len(layout.opening)
+
+
+@inlined
+def _operations_left(shop: Shop, routes: Routes, stages: np.ndarray) -> int:
+    left = 0
+    for job in range(len(stages)):
+        stage = routes.stages[stages[job]]
+        if stage.first_leg < stage.end_leg:
+            left += shop.jobs[job].end - routes.legs[stage.first_leg].operation
+    return left
+
+
+@inlined
+def _first_station(layout: Layout, free: np.ndarray) -> int:
+    best = layout.first_station
+    for station in range(layout.first_station + 1, layout.first_pallet):
+        if free[station] < free[best]:
+            best = station
+    return best
+
+
+@inlined
+def _branch(shop: Shop, layout: Layout, routes: Routes, market: Market, beam: Beam, layer: Layer, member: int, width: int) -> None:
+    """Offer the children of a member."""
+    status, prices = beam.status[0], market.prices
+    stages, free, held = layer.stages[member], layer.free[member], layer.held[member]
+    station = _first_station(layout, free) if shop.stations else 0
+    count, earliest, to_go, window = 0, np.inf, 0.0, market.outlook.window * shop.unit
+    now, seat = layer.members[member].now, free[station]
+    for job in range(len(stages)):
+        stage = routes.stages[stages[job]]
+        to_go += market.to_go[stages[job]]
+        if free[job] > earliest + window:
+            continue
+        for index in range(stage.first_leg, stage.end_leg):
+            leg, start = routes.legs[index], free[job]
+            if leg.clamping:
+                start = max(start, seat)
+            if leg.kind == LOAD:
+                start = np.inf if held[np.uint32(leg.pallet)] else max(start, free[np.uint32(leg.pallet)])
+            beam.offers[count].leg, beam.offers[count].start = index, start
+            earliest = min(earliest, max(now, start))
+            count += start <= earliest + window and start < np.inf
+    if not count:
+        makespan = 0.0
+        for job in range(len(stages)):
+            makespan = max(makespan, free[job])
+        if makespan < status.makespan:
+            status.best, status.makespan = layer.members[member].node, makespan
+        return
+
+    spent, later = 0.0, 0.0
+    for slot in range(len(free)):
+        spent += prices[slot] * max(free[slot], earliest)
+        later += prices[slot] * max(free[slot], earliest + window)
+    idling = (later - spent) / window
+    bar = beam.children[0].cost if status.children == width else np.inf
+    for offer in beam.offers[:count]:
+        start = offer.start
+        if start > earliest + window:
+            continue
+        leg, clock = routes.legs[offer.leg], max(start, earliest)
+        base = spent + idling * (clock - earliest) + to_go + market.to_go[leg.target] - market.to_go[stages[leg.job]]
+        clamped = start + leg.clamping
+        if leg.clamping:
+            base += prices[station] * (max(clamped, clock) - max(seat, clock))
+        price = prices[leg.job]
+        base -= price * max(free[leg.job], clock)
+        if leg.pallet != NONE:
+            price += prices[leg.pallet]
+            base -= prices[leg.pallet] * max(free[leg.pallet], clock)
+        best, cost = NONE, base + price * max(clamped, clock)
+        if cost >= bar:
+            continue
+        key = layer.members[member].key ^ beam.keys[stages[leg.job]] ^ beam.keys[leg.target]
+        if leg.kind != UNLOAD:
+            cost = np.inf
+            for index in range(leg.first_option, leg.end_option):
+                option = shop.options[index]
+                machine = np.uint32(layout.first_machine + option.machine)
+                end = max(clock, max(clamped, free[machine]) + option.time)
+                here = base + price * end + prices[machine] * (end - max(free[machine], clock))
+                if here < cost:
+                    best, cost = index, here
+        if cost < bar:
+            seen = beam.seen[key & np.uint64(len(beam.seen) - 1)]
+            if seen.key != key or cost < seen.cost or seen.depth != status.depth:
+                seen.key, seen.cost, seen.depth = key, cost, status.depth
+                child = beam.children[_make_room(beam.children, status, width, cost)]
+                child.cost, child.key, child.parent, child.leg, child.option = cost, key, member, offer.leg, best
+                bar = beam.children[0].cost if status.children == width else np.inf
+
+
+@inlined
+def _make_room(heap: Table, status: Row, width: int, cost: float) -> int:
+    """The place in the heap for a child of this cost. A full heap drops its dearest."""
+    if status.children < width:
+        place = status.children
+        status.children += 1
+        while place and heap[(place - 1) // 2].cost < cost:
+            heap[place] = heap[(place - 1) // 2]
+            place = (place - 1) // 2
+        return place
+    place = 0
+    while 2 * place + 1 < width:
+        below = 2 * place + 1
+        below += below + 1 < width and heap[below + 1].cost > heap[below].cost
+        if heap[below].cost <= cost:
+            break
+        heap[place] = heap[below]
+        place = below
+    return place
+
+
+@inlined
+def _bear(shop: Shop, layout: Layout, routes: Routes, beam: Beam, layer: Layer, following: Layer, child: Row) -> None:
+    """Add a child to the following layer."""
+    status, leg = beam.status[0], routes.legs[child.leg]
+    member, node, parent = following.members[status.members], beam.nodes[status.nodes], layer.members[child.parent]
+    stages, free, held = following.stages[status.members], following.free[status.members], following.held[status.members]
+    copy_into(stages, layer.stages[child.parent])
+    copy_into(free, layer.free[child.parent])
+    copy_into(held, layer.held[child.parent])
+    start = max(free[leg.job], free[leg.pallet]) if leg.kind == LOAD else free[leg.job]
+    if leg.clamping:
+        station = _first_station(layout, free)
+        start = max(start, free[station])
+        free[station] = start + leg.clamping
+    end = start + leg.clamping
+    if leg.kind != UNLOAD and shop.options[child.option].time:
+        machine = layout.first_machine + shop.options[child.option].machine
+        end = free[machine] = max(end, free[machine]) + shop.options[child.option].time
+    stages[leg.job], free[leg.job] = leg.target, end
+    if leg.pallet != NONE:
+        free[leg.pallet], held[leg.pallet] = end, leg.kind != UNLOAD
+    node.parent, node.leg, node.option = parent.node, child.leg, child.option
+    member.node, member.key, member.now = status.nodes, child.key, max(parent.now, start)
+    status.members, status.nodes = status.members + 1, status.nodes + 1

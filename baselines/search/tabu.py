@@ -1,0 +1,168 @@
+"""Tabu search on a critical path, for shops without pallets.
+
+An operation moves to the best place on another machine (Mastrolilli and Gambardella, 2000), or between the inside and
+an end of its critical block. Moves are ranked by the longest path through what they touch.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.search.graph import Graph, machine_node, move
+from pas_env.compiled import NEVER, NONE, Row, Table, columns, inlined, kernel, table
+from pas_env.shop import Shop
+
+PAIRS = 1 << 14  # the size of the hash table of forbidden orders
+FORBIDDEN = 1e30  # added to the score of a tabu move, which is thus the last resort
+
+MOVE = columns(score=np.float64, operation=np.int64, option=np.int64, before=np.int64, origin=np.int64, target=np.int64)
+STATUS = columns(clock=np.int64, record=np.int64, improved=np.int64)
+
+
+class Memory(NamedTuple):
+    status: Table
+    best: Table  # the nodes of the best graph
+    options: np.ndarray  # until when an operation may not go back to a machine,
+    pairs: np.ndarray  # or back in front of another
+    path: np.ndarray
+    choice: Table  # the best move so far
+
+
+def new_memory(shop: Shop, graph: Graph) -> Memory:
+    size = len(graph.order)
+    return Memory(table(1, STATUS), graph.nodes.copy(), np.zeros(len(shop.options), np.int64), np.zeros(PAIRS, np.int64), np.zeros(size, np.uint32), table(1, MOVE))
+
+
+@kernel
+def walk(shop: Shop, graph: Graph, memory: Memory, steps: int, settings: Table, rng: np.random.Generator) -> None:
+    """Make so many moves, and note in `memory` any graph that beats its record."""
+    nodes, status, choice, knobs = graph.nodes, memory.status[0], memory.choice[0], settings[0]
+    for _ in range(steps):
+        status.clock += 1
+        path = memory.path[: _critical_path(graph, memory.path, rng)]
+        if nodes[path[-1]].end < status.record:
+            status.record, status.improved = nodes[path[-1]].end, status.clock
+            for index in range(len(graph.order)):
+                memory.best[index] = nodes[index]
+        choice.score, first = np.inf, 0
+        for last in range(len(path)):
+            _try_machines(shop, graph, memory, path[last], knobs, rng)
+            if last + 1 == len(path) or nodes[path[last]].after != path[last + 1]:
+                for origin in range(first, last + 1):
+                    # From an end to anywhere, from the inside to an end; a swap of neighbours only once.
+                    for target in range(first, last + 1, 1 if origin in (first, last) else last - first):
+                        if target != origin and target != origin - 1:
+                            _try_shift(nodes, memory, origin, target, rng)
+                first = last + 1
+        if choice.score == np.inf:
+            continue
+        until = status.clock + int((knobs.ten + knobs.tp * len(path)) * (1 + knobs.tr * rng.random()))
+        if choice.origin == NONE:
+            memory.options[nodes[choice.operation].option] = status.clock + int((until - status.clock) * knobs.tm)
+        for passed in range(min(choice.origin, choice.target), max(choice.origin, choice.target) + 1):
+            if passed != choice.origin:
+                memory.pairs[_pair(path[min(passed, choice.origin)], path[max(passed, choice.origin)])] = until
+        move(shop, graph, choice.operation, choice.option, choice.before)
+
+
+@inlined
+def _critical_path(graph: Graph, room: np.ndarray, rng: np.random.Generator) -> int:
+    """Write a random one to the start of `room`, and return its length."""
+    nodes, size = graph.nodes, len(graph.order)
+    index, makespan, ties = np.uint32(0), -1, 0
+    for job in nodes[size : graph.first_machine]:
+        end = nodes[job.job_before].end
+        if end >= makespan:
+            ties = ties + 1 if end == makespan else 1
+            if ties == 1 or rng.random() * ties < 1:
+                index, makespan = job.job_before, end
+    count = 0
+    while index < size:
+        room[count], node = index, nodes[index]
+        lead = nodes[node.job_before].end - nodes[node.before].end
+        index = node.job_before if lead > 0 or (lead == 0 and rng.random() < 0.5) else node.before
+        count += 1
+    for low in range(count // 2):
+        room[low], room[count - 1 - low] = room[count - 1 - low], room[low]
+    return count
+
+
+@inlined
+def _pair(first: int, second: int) -> int:
+    return (first * 40503 + second * 7) & (PAIRS - 1)
+
+
+@inlined
+def _may_lead_to(nodes: Table, size: int, first: int, second: int) -> bool:
+    """False if there is surely no path from one node to the other."""
+    if first >= size or second >= size:
+        return False
+    a, b = nodes[first], nodes[second]
+    return first == second or (a.rank < b.rank and a.end <= b.end - b.time and a.tail - a.time >= b.tail)
+
+
+@inlined
+def _is_best(memory: Memory, length: int, extra: float, tabu: bool, rng: np.random.Generator) -> bool:
+    """Score a move, and say whether it is the best so far. Chance breaks ties."""
+    choice = memory.choice[0]
+    if length + extra >= choice.score:
+        return False
+    score = length + extra + 0.1 * rng.random()
+    if tabu and (length >= memory.status[0].record or rng.random() < 0.7):
+        score = FORBIDDEN * (1 + rng.random())
+    choice.score = min(score, choice.score)
+    return score == choice.score
+
+
+@inlined
+def _try_machines(shop: Shop, graph: Graph, memory: Memory, index: int, knobs: Row, rng: np.random.Generator) -> None:
+    nodes, size, choice, operation = graph.nodes, len(graph.order), memory.choice[0], shop.operations[index]
+    node = nodes[index]
+    ready, tail = nodes[node.job_before].end, nodes[node.job_after].tail
+    for option in range(operation.first_option, operation.end_option):
+        time = shop.options[option].time
+        extra = knobs.price * (time - node.time)
+        if option == node.option or ready + time + tail + extra >= choice.score:
+            continue
+        before = machine_node(shop, graph, option)
+        best, least = before, NEVER
+        while nodes[before].after < size and nodes[nodes[before].after].end <= ready:
+            before = nodes[before].after
+        while not _may_lead_to(nodes, size, node.job_after, before):
+            after = nodes[before].after
+            length = max(ready, nodes[before].end) + time + max(tail, nodes[after].tail)
+            if length < least and not _may_lead_to(nodes, size, after, node.job_before):
+                best, least = before, length
+            if after >= size or nodes[after].tail <= tail:
+                break
+            before = after
+        if least < NEVER and _is_best(memory, least, extra, memory.options[option] > memory.status[0].clock, rng):
+            choice.operation, choice.option, choice.before = index, option, best
+            choice.origin = choice.target = NONE
+
+
+@inlined
+def _try_shift(nodes: Table, memory: Memory, origin: int, target: int, rng: np.random.Generator) -> None:
+    """Try the operation at one place of the path at another place in the same block."""
+    path, size, index = memory.path, len(memory.path), memory.path[origin]
+    node, low, high = nodes[index], min(origin, target), max(origin, target)
+    if origin < target and _may_lead_to(nodes, size, node.job_after, path[target]):
+        return
+    if origin > target and _may_lead_to(nodes, size, path[target], node.job_before):
+        return
+    end, length, tabu = nodes[nodes[path[low]].before].end, 0, False
+    for place in range(low, high + 1):
+        old = origin if place == target else place + 1 if origin < target else place - 1
+        other = nodes[path[old]]
+        end = max(end, nodes[other.job_before].end) + other.time
+        length = max(length, end + nodes[other.job_after].tail)
+        if old != origin:
+            tabu |= memory.pairs[_pair(path[max(old, origin)], path[min(old, origin)])] > memory.status[0].clock
+    if _is_best(memory, max(length, end + nodes[nodes[path[high]].after].tail), 0.0, tabu, rng):
+        choice = memory.choice[0]
+        choice.operation, choice.option, choice.origin, choice.target = index, node.option, origin, target
+        choice.before = path[target] if origin < target else nodes[path[target]].before
+
+
+T = dict(ten=5, tp=0, tr=1, tm=2, price=0.5)
+KT = columns(**dict.fromkeys(T, np.float64))
