@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from agents.policy import Policy
-from agents.rollout import Pass, extend, new_pass
+from agents.rollout import Pass, extend, new_pass, play_greedily
 from pas_env.compiled import Table
 from pas_env.method import Result, Run
 from pas_env.plan import to_schedule
@@ -41,7 +41,8 @@ def gnn_sample(state: ShopState, run: Run, policy: Policy | None = None, beam: B
     policy, beam, shop = policy or Policy.load(), beam or Beam(), pack(state)
     passes, length = [new_pass(shop) for _ in range(run.threads)], len(shop.operations)
     parents = [passes[0].steps[:0]]
-    best = extend(policy.layers, passes[0], parents[0], 0.0, np.zeros(length)), passes[0].steps.copy()
+    play_greedily(policy.layers, passes[0])
+    best = passes[0].episode.status[0].estimate, passes[0].steps.copy()
     run.report(best[0])
     most = run.iterations or (math.inf if run.time_limit else DEFAULT_SAMPLES)
     began = run.spent()

@@ -9,7 +9,7 @@ import numpy as np
 from agents.architecture import Architecture
 from agents.checkpoint import SHIPPED, Tensors, load_policy, save_policy
 from agents.inference import choose, compile_layers, evaluate
-from agents.rollout import new_pass, play
+from agents.rollout import new_pass, play_greedily
 from pas_env.graph import Graph, as_graph
 from pas_env.instance import Instance
 from pas_env.plan import to_schedule
@@ -37,7 +37,7 @@ class Policy:
         state.instance.require_only((), "the policy")
         shop = pack(state)
         current = new_pass(shop)
-        play(self.layers, current, 0, 0.0, np.zeros(len(shop.operations)))
+        play_greedily(self.layers, current)
         return to_schedule(state, shop, current.episode.floor.plan)
 
     def act(self, observation: Mapping[str, np.ndarray], rng: np.random.Generator | None = None) -> Any:

@@ -1,5 +1,6 @@
 """The policy dispatching in compiled code."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from pas_env.graph import Graph, empty_graph
 from pas_env.observe import capacity_for, observe
 from pas_env.plan import STEP
 from pas_env.shop import Shop
+
+_CHUNK = 32
 
 
 class Pass(NamedTuple):
@@ -24,6 +27,16 @@ class Pass(NamedTuple):
 def new_pass(shop: Shop) -> Pass:
     episode = new_episode(shop)
     return Pass(episode, empty_graph(capacity_for(episode)), table(len(shop.operations), STEP))
+
+
+def play_greedily(layers: Layers, current: Pass, give_up: Callable[[], bool] = lambda: False) -> bool:
+    """Make all decisions of a new pass, a few at a time so that Ctrl-C is heard. False if it gave up."""
+    length = len(current.steps)
+    for first in range(0, length, _CHUNK):
+        if give_up():
+            return False
+        play(layers, current, first, 0.0, np.zeros(min(_CHUNK, length - first)))
+    return True
 
 
 @allocating

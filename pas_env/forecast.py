@@ -46,8 +46,8 @@ def new_forecast(shop: Shop) -> Forecast:
     machines.uses.resource, machines.uses.work = shop.options.machine, shop.options.time
     pallets.uses.resource, pallets.uses.work = shop.fits.pallet, _pallet_work(shop)
     operations, ahead = shop.operations, table(len(shop.operations), AHEAD)
-    _balance(machines, operations.first_option, operations.end_option, shop.unit)
-    _balance(pallets, operations.first_fit, operations.end_fit, shop.unit)
+    _balance(machines, np.append(operations.first_option, len(shop.options)), shop.unit)
+    _balance(pallets, np.append(operations.first_fit, len(shop.fits)), shop.unit)
     forecast = Forecast(machines, pallets, ahead)
     _look_ahead(shop, forecast)
     return forecast
@@ -122,15 +122,15 @@ def _pallet_work(shop: Shop) -> np.ndarray:
 
 
 @allocating
-def _balance(market: Market, firsts: np.ndarray, ends: np.ndarray, unit: float) -> None:
+def _balance(market: Market, firsts: np.ndarray, unit: float) -> None:
     """Fictitious play: operations lean to their cheapest resource, and prices follow the average load so far."""
     for demand in market.demand:
         demand.price = 1
     appeal = np.zeros(len(market.uses))
     for turn in range(BALANCING_ROUNDS):
         loads = np.zeros(len(market.demand))
-        for operation in range(len(firsts)):
-            rows = range(firsts[operation], ends[operation])
+        for operation in range(len(firsts) - 1):
+            rows = range(firsts[operation], firsts[operation + 1])
             total = 0.0
             for row in rows:
                 use = market.uses[row]

@@ -15,6 +15,7 @@ from agents.training.curriculum import Curriculum
 from agents.training.experience import Experience, Teacher, best_sample, explore, follow
 from agents.training.progress import Progress, resume, save
 from agents.training.settings import Settings
+from agents.training.soap import Soap
 from pas_env.errors import InputError
 
 
@@ -34,7 +35,7 @@ def train(
     network = Network(settings.architecture).to(_device(settings.device))
     if start:
         network.set_weights(start.weights)
-    optimiser = torch.optim.Adam(network.parameters(), betas=(0.9, 0.99))
+    optimiser = Soap(network.parameters())
     progress = resume(out, settings, curriculum, network, optimiser)
     yardstick = [reference(instance).makespan or 1 for instance in curriculum.validation]
 

@@ -57,7 +57,7 @@ def save(
         record = notes["recipe"] | {"decisions": progress.decisions, "validation": progress.best._asdict()}
         save_policy(out, settings.architecture, weights, record)
     moments = {
-        f"adam/{index}/{name}": tensor.cpu().numpy()
+        f"optimiser/{index}/{name}": tensor.cpu().numpy()
         for index, state in optimiser.state_dict()["state"].items()
         for name, tensor in state.items()
     }
@@ -81,7 +81,7 @@ def resume(
                 f"{out} holds a run with {name} {was}, not {value}: repeat its settings or use a new folder"
             )
     state: dict[int, dict[str, torch.Tensor]] = {}
-    for key in [key for key in tensors if key.startswith("adam/")]:
+    for key in [key for key in tensors if key.startswith("optimiser/")]:
         _, index, name = key.split("/")
         state.setdefault(int(index), {})[name] = torch.tensor(tensors.pop(key))
     network.set_weights(tensors)

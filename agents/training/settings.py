@@ -24,11 +24,11 @@ class Settings:
     instances: int = 8  # drawn for each iteration
     rollouts: int = 8  # of each instance; they are each other's baseline
     minibatch: int = 384  # decisions in one gradient step
-    learning_rate: float = 1e-3  # at the start; it falls in a straight line to a twentieth
+    learning_rate: float = 1.5e-3  # at the start; it falls in a straight line to a twentieth
     clip: float = 0.2  # PPO's limit on the change of an action's probability
     gae_lambda: float = 0.95  # 1 trusts the final objective alone, 0 the critic alone
     entropy_weight: float = 0.0
-    value_weight: float = 0.1
+    value_weight: float = 0.5
     max_gradient_norm: float = 1.0
     validate_every: int = 25  # iterations between validations, each of which also saves the run
     validation_size: int = 96  # instances of the general mix
@@ -69,6 +69,6 @@ class Settings:
 PRESETS = {
     "smoke": Settings(minutes=1, stages=(("imitate", 0.5), ("ppo", 0.5)), instances=4, validation_size=16),
     "quick": Settings(minutes=10),
-    "full": Settings(minutes=90, stages=(("imitate", 0.01), ("ppo", 0.99)), validate_every=50),
-    "fine-tune": Settings(minutes=10, stages=(("ppo", 1),), learning_rate=3e-4, validate_every=10),
+    "full": Settings(minutes=66, stages=(("imitate", 0.015), ("ppo", 0.985)), validate_every=50),
+    "fine-tune": Settings(minutes=10, stages=(("ppo", 1),), learning_rate=5e-4, validate_every=10),
 }
