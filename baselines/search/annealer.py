@@ -1,69 +1,38 @@
-"""Annealing a plan: the schedule of cooling."""
+"""Polishing a plan by annealing: how hot it starts, and how it cools."""
 
 import numpy as np
 
 from baselines.search.budget import Budget
 from baselines.search.sequence import Found, Layout, as_plan, from_plan
-from baselines.search.sweep import anneal, new_bench
-from pas_env.compiled import columns, table
+from baselines.search.stretch import SPAN
+from baselines.search.sweep import Climate, anneal, new_bench
 from pas_env.shop import Shop
 
-KNOBS = {
-    "p_pallet": 0.3,
-    "far": 30,
-    "p_own": 0.3,
-    "eager": 0.5,
-    "spread": 0.5,
-    "p_machine": 0.6,
-    "p_hold": 0.3,
-    "more": 0.4,
-    "p_once": 0.5,
-    "p_pull": 0.3,
-    "pull": 3,
-    "p_swap": 0.5,
-    "p_here": 0.4,
-    "p_eject": 0.5,
-    "drag": 6,
-    "longer": 0.8,
-    "p_second": 0.3,
-    "p_oust": 0.3,
-    "leeway": 0.5,
-    "trials": 2,
-    "width": 200,
-    "filter": 0.3,
-    "t0": 0.025,
-    "t1": 0.15,
-    "s0": 0.2,
-    "s1": 0.05,
-    "pp": 0.2,
-    "cp": 0.2,
-    "softness": 0,
-    "temperature": 0,
-    "processing_price": 0,
-    "clamping_price": 0,
-    "x": 0,
-    "y": 0,
-    "z": 0,
-}
-EFFORT = 75_000  # of an iteration
+EFFORT = 60_000  # of an iteration
+STEPS = 10  # the fewest temperatures in a cooling
+TRIALS = 2.0
+# In the shop's unit of time:
+HEAT = 4.0  # shared among the operations: a large plan that melts would take too long to set again
+PLAIN_HEAT = 4.0  # the factor on that if the objective is not smoothed
+COLDEST = 0.001
+SOFTEST, HARDEST = 0.06, 0.02
 
 
-def polish(shop: Shop, layout: Layout, start: Found, heat: float, budget: Budget, rng: np.random.Generator) -> Found:
-    k = KNOBS
+def polish(shop: Shop, layout: Layout, start: Found, warmth: float, budget: Budget, rng: np.random.Generator) -> Found:
+    """The best plan of one cooling from `start`. A `warmth` of 1 is the hottest that is of use."""
     sequence, bench = from_plan(shop, layout, start.plan), new_bench(shop, layout)
-    best, record = sequence.activities.copy(), start.objective
-    settings = table(1, columns(**dict.fromkeys(KNOBS, np.float64))).view(np.ndarray)
-    settings[0] = tuple(KNOBS.values())
-    settings["processing_price"] = KNOBS["pp"] / shop.machines
-    settings["clamping_price"] = KNOBS["cp"] / max(1, shop.stations)
-    if not layout.splits:
-        settings["trials"] = min(2, (200 / len(best)) ** 2)
-    least_softness = max(1, shop.options.time.max(), *shop.pallets.load, *shop.pallets.unload) / 300
+    best, record, size = sequence.activities.copy(), start.objective, len(shop.operations)
+    hottest = warmth * HEAT / size * (1 if layout.splits else PLAIN_HEAT)
+    coldest = min(hottest / 2, max(COLDEST, hottest / 10))
+    # A move that retimes the whole list is dear, and a sweep must not take much longer than an iteration.
+    trials = TRIALS if layout.splits else min(TRIALS, EFFORT / len(best) ** 2)
+    longest = max(1, shop.options.time.max(), *shop.pallets.load, *shop.pallets.unload)
+    effort = 1 + int(EFFORT * min(1.0, budget.left / STEPS))
     while not budget.over:
-        progress = budget.progress
-        settings["softness"] = max(least_softness, shop.unit * k["s0"] * (k["s1"] / k["s0"]) ** progress)
-        settings["temperature"] = shop.unit * heat * k["t1"] ** progress
-        spent, record = anneal(shop, layout, sequence, best, record, bench, settings, int(EFFORT * min(1, budget.left + 0.1)), rng)
+        temperature = hottest * (coldest / hottest) ** budget.progress
+        softness = max(temperature, SOFTEST * (HARDEST / SOFTEST) ** budget.progress)
+        climate = Climate(shop.unit * temperature, float(max(shop.unit * softness, longest / SPAN)), trials)
+        spent, record = anneal(shop, layout, sequence, bench, climate, effort, best, float(record), rng)
         budget.spent += spent / EFFORT
         budget.run.report(record)
     return Found(record, as_plan(shop, layout, best)) if record < start.objective else start

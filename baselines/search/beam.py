@@ -10,6 +10,7 @@ from baselines.search.sequence import LOAD, UNLOAD, Layout, copy_into
 from pas_env.compiled import NEVER, NONE, Row, Table, columns, inlined, kernel, table
 from pas_env.shop import Shop
 
+MEMBER_EFFORT = 15  # and one more for each slot
 REPRICING = 100  # prices last for two layers, and one more for every so many operations left
 
 # A partial schedule is its parent in the layer before, and one more leg.
@@ -88,7 +89,7 @@ def grow(shop: Shop, layout: Layout, routes: Routes, market: Market, beam: Beam,
     status, spent = beam.status[0], 0.0
     while status.members and spent < effort:
         layer, following = beam.layers[status.depth % 2], beam.layers[1 - status.depth % 2]
-        spent += status.members * member_effort(layout)
+        spent += status.members * (MEMBER_EFFORT + len(layout.opening))
         if status.depth >= status.reprice_at:
             stages, leader = layer.stages[status.leader], layer.members[status.leader]
             reprice(shop, layout, routes, market, stages, layer.free[status.leader], leader.now, market.outlook.step)
@@ -107,11 +108,6 @@ def grow(shop: Shop, layout: Layout, routes: Routes, market: Market, beam: Beam,
                 status.leader, least = status.members, child.cost
             _bear(shop, layout, routes, beam, layer, following, child)
     return spent
-
-
-@kernel
-def member_effort(layout: Layout) -> int:
-    return 15 + len(layout.opening)
 
 
 @inlined
@@ -134,7 +130,9 @@ def _first_station(layout: Layout, free: np.ndarray) -> int:
 
 
 @inlined
-def _branch(shop: Shop, layout: Layout, routes: Routes, market: Market, beam: Beam, layer: Layer, member: int, width: int) -> None:
+def _branch(
+    shop: Shop, layout: Layout, routes: Routes, market: Market, beam: Beam, layer: Layer, member: int, width: int
+) -> None:
     """Offer the children of a member."""
     status, prices = beam.status[0], market.prices
     stages, free, held = layer.stages[member], layer.free[member], layer.held[member]
@@ -231,7 +229,11 @@ def _bear(shop: Shop, layout: Layout, routes: Routes, beam: Beam, layer: Layer, 
     """Add a child to the following layer."""
     status, leg = beam.status[0], routes.legs[child.leg]
     member, node, parent = following.members[status.members], beam.nodes[status.nodes], layer.members[child.parent]
-    stages, free, held = following.stages[status.members], following.free[status.members], following.held[status.members]
+    stages, free, held = (
+        following.stages[status.members],
+        following.free[status.members],
+        following.held[status.members],
+    )
     copy_into(stages, layer.stages[child.parent])
     copy_into(free, layer.free[child.parent])
     copy_into(held, layer.held[child.parent])

@@ -7,12 +7,14 @@ import numpy as np
 from baselines.search.budget import Budget
 from baselines.search.graph import arrange, new_graph
 from baselines.search.sequence import KINDS, PROCESS, Found, Layout, new_activities, time_afresh
-from baselines.search.tabu import KT, T, new_memory, walk
-from pas_env.compiled import NEVER, table
+from baselines.search.tabu import new_memory, walk
+from pas_env.compiled import NEVER
 from pas_env.shop import Shop
 
-EFFORT = 200_000  # of an iteration, in moves times operations
-K = dict(pop=6, patience=2500, noise=0.3)
+EFFORT = 130_000  # of an iteration, in moves times operations
+POPULATION = 6
+PATIENCE = 5000  # moves without a new best, after which a tabu search ends
+SHUFFLE = 0.3  # a newcomer's jobs are delayed by up to this share of the plan's length
 
 
 class Individual(NamedTuple):
@@ -26,14 +28,12 @@ def breed(shop: Shop, layout: Layout, starts: list[Found], budget: Budget, rng: 
     graph, size = new_graph(shop, layout), len(shop.operations)
     memory, moves = new_memory(shop, graph), 1 + EFFORT // (size + 30)
     status = memory.status[0]
-    settings = table(1, KT)
-    settings[0] = tuple(T.values())
 
     def improve(times: np.ndarray, options: np.ndarray) -> Individual:
         arrange(shop, graph, np.argsort(times, kind="stable"), options.astype(np.int64))
         status.record, status.improved = NEVER, status.clock
-        while status.record == NEVER or not (budget.over or status.clock - status.improved > K["patience"]):
-            walk(shop, graph, memory, moves, settings, rng)
+        while status.record == NEVER or not (budget.over or status.clock - status.improved > PATIENCE):
+            walk(shop, graph, memory, moves, rng)
             budget.spent += 1
             budget.run.report(max(shop.fixed_makespan, int(status.record)))
         best = memory.best[:size]
@@ -41,9 +41,9 @@ def breed(shop: Shop, layout: Layout, starts: list[Found], budget: Budget, rng: 
 
     population = [improve(starts[0].plan.start, starts[0].plan.option)]
     while not budget.over:
-        if len(population) < K["pop"]:
+        if len(population) < POPULATION:
             plan = starts[len(population) % len(starts)].plan
-            delays = K["noise"] * (plan.end.max() - shop.now) * rng.random(len(shop.jobs))
+            delays = SHUFFLE * (plan.end.max() - shop.now) * rng.random(len(shop.jobs))
             population.append(improve(plan.start + delays[shop.operations.job], plan.option))
             continue
         places = sorted(rng.choice(len(population), 2, replace=False), key=lambda place: population[place].makespan)

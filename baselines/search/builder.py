@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.search.beam import best_path, grow, member_effort, new_beam
+from baselines.search.beam import MEMBER_EFFORT, best_path, grow, new_beam
 from baselines.search.budget import Budget
 from baselines.search.prices import Outlook, open_market
 from baselines.search.routes import Routes
@@ -10,7 +10,7 @@ from baselines.search.sequence import KINDS, LOAD, PROCESS, UNLOAD, Found, Layou
 from pas_env.compiled import Table
 from pas_env.shop import Shop
 
-EFFORT = 150_000  # of an iteration
+EFFORT = 110_000  # of an iteration
 LAYERS_PER_OPERATION = 1.7  # its own leg, and mostly an unload
 MOST_NODES = 16_000_000  # of all threads together: 200 MB
 WIDEST = 20_000
@@ -37,11 +37,13 @@ def build(shop: Shop, layout: Layout, routes: Routes, budget: Budget, rng: np.ra
     return [found for found, _ in tried]
 
 
-def _run_pass(shop: Shop, layout: Layout, routes: Routes, outlook: Outlook, budget: Budget, rng: np.random.Generator) -> Found | None:
+def _run_pass(
+    shop: Shop, layout: Layout, routes: Routes, outlook: Outlook, budget: Budget, rng: np.random.Generator
+) -> Found | None:
     """A plan, unless the run ends first. Once the budget is spent, the pass goes on with a single member."""
 
     def affordable(operations: int) -> float:
-        return budget.left * EFFORT / (member_effort(layout) * LAYERS_PER_OPERATION * (operations + 1))
+        return budget.left * EFFORT / ((MEMBER_EFFORT + len(layout.opening)) * LAYERS_PER_OPERATION * (operations + 1))
 
     size = len(shop.operations)
     room = max(1, int(min(2 * affordable(size), WIDEST, MOST_NODES / (2 * size * budget.run.threads))))

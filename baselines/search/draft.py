@@ -13,17 +13,16 @@ MOST_LIFTED = 8
 
 LIFT = columns(
     job=np.uint32,
-    upcoming=np.int64,  # the next activity to put back, or NONE once all are
+    upcoming=np.int64,  # the next activity to put back
     gate=np.int64,  # not before this position of the old list
-    patience=np.float64,  # it goes back once the list has come to its ready time, in path weights, times this
+    patience=np.float64,  # a factor on its head: below 1 it goes back before it is ready, above 1 after
 )
 TALLY = columns(
-    edits=np.int64,
+    edits=np.int64,  # how many rows of each table are in use
     lifts=np.int64,
     reach=np.int64,  # the old list must be rebuilt up to this position at least
     claim=np.int64,  # a load that goes before any other on its pallet, or NONE
-    processing=np.int64,  # how much longer the new choices take
-    clamping=np.int64,
+    work=np.int64,  # how much longer the new choices take
     softness=np.float64,
 )
 
@@ -37,15 +36,17 @@ class Draft(NamedTuple):
 
 
 def new_draft(shop: Shop) -> Draft:
-    room = 4 * KINDS * (int((shop.jobs.end - shop.jobs.first).max()) + 2)
+    room = KINDS * (int((shop.jobs.end - shop.jobs.first).max()) + 2)
     edited, lifted_to = np.zeros(room, np.uint32), np.full(len(shop.jobs), NONE)
-    return Draft(table(1, TALLY), edited, table(room, ACTIVITY), table(MOST_LIFTED, LIFT), lifted_to)
+    tally = table(1, TALLY)
+    tally.claim = NONE
+    return Draft(tally, edited, table(room, ACTIVITY), table(MOST_LIFTED, LIFT), lifted_to)
 
 
 @inlined
 def set_machine(shop: Shop, layout: Layout, activities: Table, draft: Draft, index: int, option: int) -> None:
     tally, activity = draft.tally[0], _edit(activities, draft, index)
-    tally.processing += shop.options[option].time - activity.length
+    tally.work += shop.options[option].time - activity.length
     activity.choice = option
     describe_process(shop, layout, activity)
 
@@ -65,9 +66,9 @@ def set_pallet(shop: Shop, layout: Layout, activities: Table, draft: Draft, firs
     for index in range(begin, end):
         activity = activities[index]
         if activity.kind != PROCESS:
-            draft.tally[0].clamping -= activity.length
+            draft.tally[0].work -= activity.length
             describe_clamping(shop, layout, activities, index)
-            draft.tally[0].clamping += activity.length
+            draft.tally[0].work += activity.length
 
 
 @inlined
@@ -107,7 +108,7 @@ def close(activities: Table, draft: Draft, keep: bool) -> None:
             activities[index].position = NONE
     draft.lifted_to[:] = NONE
     tally.claim = NONE
-    tally.edits = tally.lifts = tally.reach = tally.processing = tally.clamping = 0
+    tally.edits = tally.lifts = tally.reach = tally.work = 0
 
 
 @inlined

@@ -69,10 +69,10 @@ def move(shop: Shop, graph: Graph, index: int, option: int, before: int) -> None
     low = high = np.int64(node.rank)
     if node.before < size and nodes[node.before].rank > high:
         high = nodes[node.before].rank
-        _carry(graph, low, high, 1)
     elif node.after < size and nodes[node.after].rank < low:
         low = nodes[node.after].rank
-        _carry(graph, high, low, -1)
+    origin, direction = (low, 1) if low == node.rank else (high, -1)
+    _carry(graph, origin, low + high - origin, direction)
     _retime(graph, low, high)
 
 
@@ -84,7 +84,7 @@ def _insert(shop: Shop, graph: Graph, index: int, option: int, before: int) -> N
     graph.nodes[node.before].after = graph.nodes[node.after].before = index
 
 
-@kernel
+@inlined
 def _carry(graph: Graph, origin: int, target: int, direction: int) -> None:
     """Mend the order: take the operation at rank `origin`, and all that depends on it on the way, past `target`."""
     nodes, carried, rank = graph.nodes, 0, origin
@@ -103,7 +103,7 @@ def _carry(graph: Graph, origin: int, target: int, direction: int) -> None:
         rank += direction
 
 
-@kernel
+@inlined
 def _retime(graph: Graph, low: int, high: int) -> None:
     """Renew the ends from rank `low` on, and the tails up to rank `high`."""
     nodes = graph.nodes

@@ -28,7 +28,8 @@ from pas_env.state import ShopState
 DEFAULT_SECONDS = 10
 TINY = 20  # operations; up to here CP-SAT tries to prove the optimum
 POLL_SECONDS = 0.01
-K = dict(beam=0.6, rounds=((0.4, 3, 0.015), (1.0, 1, 0.01)), fbeam=0.05)
+COOL = 0.1
+K = dict(beam=0.6, heats=0.6, few=3, cool=0.4, fbeam=0.05)
 
 
 def search(state: ShopState, run: Run) -> Result:
@@ -77,12 +78,15 @@ class _Team:
         plain = layout.splits and bool((shop.fits.pallet == NONE).all())
         if not shop.by_tardiness:
             routes = map_routes(shop, layout)
-            self._together(budget.part(K["fbeam"] if plain else K["beam"]), lambda part, rng, _: build(shop, layout, routes, part, rng))
+            self._together(
+                budget.part(K["fbeam"] if plain else K["beam"]),
+                lambda part, rng, _: build(shop, layout, routes, part, rng),
+            )
         if plain:
             self._together(budget.part(1.0), lambda part, rng, _: [breed(shop, layout, self.found, part, rng)])
             return
-        for share, count, heat in K["rounds"]:
-            self._polish(budget.part(share), count, heat)
+        self._together(budget.part(K["heats"]), self._try_heats)
+        self._together(budget.part(1.0), lambda part, rng, _: [polish(shop, layout, self.found[0], COOL, part, rng)])
 
     def prove(self, state: ShopState, budget: Budget, share: float) -> None:
         """Hand the best plan to CP-SAT, which may improve on it and raise the budget's bound."""
@@ -106,15 +110,16 @@ class _Team:
         budget.bound = max(budget.bound, result.lower_bound)
         self._add([Found(result.schedule.objective(state.instance), to_plan(state, self.shop, result.schedule))])
 
-    def _polish(self, budget: Budget, count: int, heat: float) -> None:
-        """Each thread anneals `count` of the best plans, one after the other."""
-
-        def work(part: Budget, rng: np.random.Generator, thread: int) -> list[Found]:
-            places = range(thread, count * self.run.threads, self.run.threads) if count > 1 else [0]
-            starts = [self.found[place % len(self.found)] for place in places]
-            return [polish(self.shop, self.layout, start, heat, part.part(1 / (count - done)), rng) for done, start in enumerate(starts)]
-
-        self._together(budget, work)
+    def _try_heats(self, budget: Budget, rng: np.random.Generator, thread: int) -> list[Found]:
+        """Anneal a few of the best plans in turn, each at a random heat, and again while the budget lasts."""
+        starts = self.found[thread :: self.run.threads][: K["few"]] or self.found[:1]
+        coolings = int(max(len(starts), budget.left / (K["cool"] * len(self.shop.operations))))
+        for done in range(coolings):
+            if budget.over:
+                break
+            place, part = done % len(starts), budget.part(1 / (coolings - done))
+            starts[place] = polish(self.shop, self.layout, starts[place], COOL ** rng.random(), part, rng)
+        return starts
 
     def _together(self, budget: Budget, work: Callable[[Budget, np.random.Generator, int], list[Found]]) -> None:
         if budget.over or budget.solved:

@@ -7,6 +7,7 @@ The sum over all paths is then the sum of head * tail, so a change between two c
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,13 @@ LINK = columns(
     pallet_tail=np.float64,
     onward=np.float64,  # all paths that lead on from its end
 )
+
+
+class Pairing(NamedTuple):
+    """How the stations left of a cut carry on right of it."""
+
+    partners: np.ndarray  # (stations,) for each on the left, the one on the right
+    ranked: np.ndarray  # (stations,) those on the right, the longest tail first
 
 
 @inlined
@@ -81,37 +89,39 @@ def pop_tails(tails: np.ndarray, link: Row) -> None:
 
 
 @inlined
-def first_free_station(layout: Layout, heads: np.ndarray) -> int:
-    best, least = layout.first_station, np.inf
+def place_for(layout: Layout, heads: np.ndarray, activity: Row) -> int:
+    """The activity's own resource or, for a load or unload, the station that is free first."""
+    if not activity.at_station:
+        return activity.resource
+    best, least = np.uint32(layout.first_station), np.inf
     for station in range(layout.first_station, layout.first_pallet):
         if heads[np.uint32(station)] < least:
-            best, least = station, heads[np.uint32(station)]
+            best, least = np.uint32(station), heads[np.uint32(station)]
     return best
 
 
 @inlined
-def join(layout: Layout, heads: np.ndarray, tails: np.ndarray, partners: np.ndarray) -> float:
-    """The sum over all paths at a cut.
-
-    Stations are identical, so the one that is free first takes on the longest tail. `partners` gets, for the slot of
-    each station on the left, its slot on the right.
-    """
+def join(layout: Layout, heads: np.ndarray, tails: np.ndarray, pairing: Pairing) -> float:
+    """The sum over all paths at a cut. Stations are identical, so the first to be free takes on the longest tail."""
     first, end = layout.first_station, layout.first_pallet
     total = _dot(heads[:first], tails[:first]) + _dot(heads[end:], tails[end:])
     left, right = heads[first:end], tails[first:end]
-    by_rank = partners[: len(left)]  # the slots of the jobs and machines have no use for theirs
+    for station in range(len(right)):
+        pairing.ranked[len(right) - 1 - _rank(right, station)] = station
     for station in range(len(left)):
-        rank = 0
-        for other in range(len(left)):
-            rank += (right[other] > right[station]) | ((right[other] == right[station]) & (other < station))
-        by_rank[rank] = station
-    for station in range(len(left)):
-        rank = 0
-        for other in range(len(left)):
-            rank += (left[other] < left[station]) | ((left[other] == left[station]) & (other < station))
-        partners[len(left) + station] = by_rank[rank]
-        total += left[station] * right[by_rank[rank]]
+        pairing.partners[station] = pairing.ranked[_rank(left, station)]
+        total += left[station] * right[pairing.partners[station]]
     return total
+
+
+@inlined
+def _rank(values: np.ndarray, index: int) -> int:
+    """Counting beats sorting for so few. A value that is not a number, after an overflow, counts as the largest."""
+    own, rank = np.fmin(values[index], np.inf), 0
+    for other in range(len(values)):
+        value = np.fmin(values[other], np.inf)
+        rank += (value < own) | ((value == own) & (other < index))
+    return rank
 
 
 @inlined

@@ -73,7 +73,16 @@ def open_market(shop: Shop, layout: Layout, routes: Routes, outlook: Outlook, fr
 
 
 @kernel
-def reprice(shop: Shop, layout: Layout, routes: Routes, market: Market, stages: np.ndarray, free: np.ndarray, now: float, step: float) -> None:
+def reprice(
+    shop: Shop,
+    layout: Layout,
+    routes: Routes,
+    market: Market,
+    stages: np.ndarray,
+    free: np.ndarray,
+    now: float,
+    step: float,
+) -> None:
     """Move the forecasts by `step` towards those of a partial schedule, and renew the prices and the costs."""
     _forecast(shop, layout, routes, market, stages, free, now, step)
     latest, total = now, 0.0
@@ -91,7 +100,16 @@ def reprice(shop: Shop, layout: Layout, routes: Routes, market: Market, stages: 
 
 
 @inlined
-def _forecast(shop: Shop, layout: Layout, routes: Routes, market: Market, stages: np.ndarray, free: np.ndarray, now: float, step: float) -> None:
+def _forecast(
+    shop: Shop,
+    layout: Layout,
+    routes: Routes,
+    market: Market,
+    stages: np.ndarray,
+    free: np.ndarray,
+    now: float,
+    step: float,
+) -> None:
     loads, forecasts = market.loads, market.forecasts
     loads[:] = 0.0
     clamping = 0.0

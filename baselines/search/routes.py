@@ -72,7 +72,7 @@ def _stage(job: int, fit: int) -> int:
     return job + 1 + 2 * fit
 
 
-@kernel
+@inlined
 def _add_entries(shop: Shop, first_pallet: int, legs: Table, count: int, operation: int, barred: int) -> int:
     for fit in range(shop.operations[operation].first_fit, shop.operations[operation].end_fit):
         if fit != barred:
@@ -80,7 +80,7 @@ def _add_entries(shop: Shop, first_pallet: int, legs: Table, count: int, operati
     return count
 
 
-@kernel
+@inlined
 def _add(shop: Shop, first_pallet: int, legs: Table, count: int, kind: int, operation: int, row: int) -> int:
     leg, fit, work = legs[count], shop.fits[row], shop.operations[operation]
     leg.kind, leg.job, leg.operation, leg.fit = PROCESS if fit.pallet == NONE else kind, work.job, operation, row

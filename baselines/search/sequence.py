@@ -89,7 +89,7 @@ def new_activities(shop: Shop, layout: Layout, options: np.ndarray, fits: np.nda
 
 def time_afresh(shop: Shop, layout: Layout, activities: Table, order: np.ndarray) -> Found:
     """Give stations and times to the activities of `order` that exist."""
-    free = layout.opening.copy()
+    free = np.empty_like(layout.opening)
     time_list(shop, layout, activities, order[activities.exists[order]].astype(np.uint32), free, True)
     return Found(objective(shop, free), as_plan(shop, layout, activities))
 
@@ -153,10 +153,11 @@ def describe_clamping(shop: Shop, layout: Layout, activities: Table, index: int)
 
 @kernel
 def time_list(shop: Shop, layout: Layout, activities: Table, order: np.ndarray, free: np.ndarray, seat: bool) -> None:
-    """Time the activities in `order`, given when each slot is `free`, and bring that up to date.
+    """Time the activities in `order`, and note when each slot is `free` afterwards.
 
     With `seat`, each load and unload moves to the station where it starts earliest.
     """
+    copy_into(free, layout.opening)
     for index in order:
         activity = activities[index]
         ready = free[activity.job]

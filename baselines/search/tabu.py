@@ -9,14 +9,24 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.search.graph import Graph, machine_node, move
-from pas_env.compiled import NEVER, NONE, Row, Table, columns, inlined, kernel, table
+from pas_env.compiled import NEVER, NONE, Table, columns, inlined, kernel, table
 from pas_env.shop import Shop
 
+TENURE = 5  # moves for which an order may not be undone, times 1 to 2; a machine is barred for twice as long
+ASPIRATION = 0.3  # the chance of a tabu move that looks like a record: with several critical paths, most only look so
+WORK_PRICE = 0.5  # added to a move's score for each unit of processing time that it adds
 PAIRS = 1 << 14  # the size of the hash table of forbidden orders
 FORBIDDEN = 1e30  # added to the score of a tabu move, which is thus the last resort
 
-MOVE = columns(score=np.float64, operation=np.int64, option=np.int64, before=np.int64, origin=np.int64, target=np.int64)
-STATUS = columns(clock=np.int64, record=np.int64, improved=np.int64)
+MOVE = columns(
+    score=np.float64,
+    operation=np.int64,
+    option=np.int64,
+    before=np.int64,  # the node that it will follow
+    origin=np.int64,  # its old and new places on the critical path, or NONE if it changes machine
+    target=np.int64,
+)
+STATUS = columns(clock=np.int64, record=np.int64, improved=np.int64)  # moves made; best makespan; the clock then
 
 
 class Memory(NamedTuple):
@@ -30,13 +40,20 @@ class Memory(NamedTuple):
 
 def new_memory(shop: Shop, graph: Graph) -> Memory:
     size = len(graph.order)
-    return Memory(table(1, STATUS), graph.nodes.copy(), np.zeros(len(shop.options), np.int64), np.zeros(PAIRS, np.int64), np.zeros(size, np.uint32), table(1, MOVE))
+    return Memory(
+        table(1, STATUS),
+        graph.nodes.copy(),
+        np.zeros(len(shop.options), np.int64),
+        np.zeros(PAIRS, np.int64),
+        np.zeros(size, np.uint32),
+        table(1, MOVE),
+    )
 
 
 @kernel
-def walk(shop: Shop, graph: Graph, memory: Memory, steps: int, settings: Table, rng: np.random.Generator) -> None:
+def walk(shop: Shop, graph: Graph, memory: Memory, steps: int, rng: np.random.Generator) -> None:
     """Make so many moves, and note in `memory` any graph that beats its record."""
-    nodes, status, choice, knobs = graph.nodes, memory.status[0], memory.choice[0], settings[0]
+    nodes, status, choice = graph.nodes, memory.status[0], memory.choice[0]
     for _ in range(steps):
         status.clock += 1
         path = memory.path[: _critical_path(graph, memory.path, rng)]
@@ -46,7 +63,7 @@ def walk(shop: Shop, graph: Graph, memory: Memory, steps: int, settings: Table, 
                 memory.best[index] = nodes[index]
         choice.score, first = np.inf, 0
         for last in range(len(path)):
-            _try_machines(shop, graph, memory, path[last], knobs, rng)
+            _try_machines(shop, graph, memory, path[last], rng)
             if last + 1 == len(path) or nodes[path[last]].after != path[last + 1]:
                 for origin in range(first, last + 1):
                     # From an end to anywhere, from the inside to an end; a swap of neighbours only once.
@@ -56,12 +73,14 @@ def walk(shop: Shop, graph: Graph, memory: Memory, steps: int, settings: Table, 
                 first = last + 1
         if choice.score == np.inf:
             continue
-        until = status.clock + int((knobs.ten + knobs.tp * len(path)) * (1 + knobs.tr * rng.random()))
+        tenure = int(TENURE * (1 + rng.random()))
         if choice.origin == NONE:
-            memory.options[nodes[choice.operation].option] = status.clock + int((until - status.clock) * knobs.tm)
+            memory.options[nodes[choice.operation].option] = status.clock + 2 * tenure
         for passed in range(min(choice.origin, choice.target), max(choice.origin, choice.target) + 1):
             if passed != choice.origin:
-                memory.pairs[_pair(path[min(passed, choice.origin)], path[max(passed, choice.origin)])] = until
+                memory.pairs[_pair(path[min(passed, choice.origin)], path[max(passed, choice.origin)])] = (
+                    status.clock + tenure
+                )
         move(shop, graph, choice.operation, choice.option, choice.before)
 
 
@@ -108,20 +127,20 @@ def _is_best(memory: Memory, length: int, extra: float, tabu: bool, rng: np.rand
     if length + extra >= choice.score:
         return False
     score = length + extra + 0.1 * rng.random()
-    if tabu and (length >= memory.status[0].record or rng.random() < 0.7):
+    if tabu and (length >= memory.status[0].record or rng.random() > ASPIRATION):
         score = FORBIDDEN * (1 + rng.random())
     choice.score = min(score, choice.score)
     return score == choice.score
 
 
 @inlined
-def _try_machines(shop: Shop, graph: Graph, memory: Memory, index: int, knobs: Row, rng: np.random.Generator) -> None:
+def _try_machines(shop: Shop, graph: Graph, memory: Memory, index: int, rng: np.random.Generator) -> None:
     nodes, size, choice, operation = graph.nodes, len(graph.order), memory.choice[0], shop.operations[index]
     node = nodes[index]
     ready, tail = nodes[node.job_before].end, nodes[node.job_after].tail
     for option in range(operation.first_option, operation.end_option):
         time = shop.options[option].time
-        extra = knobs.price * (time - node.time)
+        extra = WORK_PRICE * (time - node.time)
         if option == node.option or ready + time + tail + extra >= choice.score:
             continue
         before = machine_node(shop, graph, option)
@@ -162,7 +181,3 @@ def _try_shift(nodes: Table, memory: Memory, origin: int, target: int, rng: np.r
         choice = memory.choice[0]
         choice.operation, choice.option, choice.origin, choice.target = index, node.option, origin, target
         choice.before = path[target] if origin < target else nodes[path[target]].before
-
-
-T = dict(ten=5, tp=0, tr=1, tm=2, price=0.5)
-KT = columns(**dict.fromkeys(T, np.float64))

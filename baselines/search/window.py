@@ -5,9 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.search.draft import MOST_LIFTED, Draft, lift
-from baselines.search.paths import HELD, arriving, first_free_station, push_heads
+from baselines.search.paths import HELD, arriving, place_for, push_heads
 from baselines.search.sequence import LOAD, PROCESS, Layout
 from pas_env.compiled import NONE, Row, Table, inlined
+
+
+class Ahead(NamedTuple):
+    """The part of the list that a move may change: from `cursor` up to `stop`."""
+
+    activities: Table
+    links: Table
+    placed: np.ndarray  # (jobs,) each job's last activity left of the cursor
+    cursor: int
+    stop: int
 
 
 class Window(NamedTuple):
@@ -17,74 +27,56 @@ class Window(NamedTuple):
 
 
 @inlined
-def rebuild(
-    layout: Layout, activities: Table, links: Table, draft: Draft, window: Window, cursor: int, stop: int, limit: float
-) -> tuple[int, int]:
+def rebuild(layout: Layout, ahead: Ahead, draft: Draft, window: Window, limit: float) -> tuple[int, int]:
     """Merge the lifted jobs back into the old list, by their ready times. `window.heads` starts as the cursor's.
 
-    A job that finds its pallet held is lifted too. Returns the size of the window and the position at which the old
-    list takes over again, `stop` at the latest. The size is NONE if that fails, or the paths through one activity
-    exceed `limit`.
+    A job that finds its pallet taken is lifted too. Returns the size of the window, and the position at which the old
+    list takes over again. The size is NONE if there is none, or if the paths through one activity exceed `limit`.
     """
-    tally, heads = draft.tally[0], window.heads
-    size, position = 0, cursor
-    due, due_at = _first_due(activities, draft, heads, position)
+    activities, tally, heads = ahead.activities, draft.tally[0], window.heads
+    size, position = 0, ahead.cursor
+    due, due_at, stale = NONE, np.inf, True
     while tally.lifts or position < tally.reach:
-        if position < stop:
-            link = links[position]
+        if stale:
+            due, due_at = _first_due(activities, draft, heads, position)
+        stale = True
+        if position < ahead.stop:
+            link = ahead.links[position]
+            activity = activities[link.activity]
             if draft.lifted_to[link.job] != NONE and _absorb(draft, link):
                 position += 1
-                if due == NONE:
-                    due, due_at = _first_due(activities, draft, heads, position)
                 continue
-            activity = activities[link.activity]
-            resource = first_free_station(layout, heads) if activity.at_station else np.int64(activity.resource)
-            clock = arriving(heads, activity, resource)
             if activity.kind == LOAD and _is_taken(activities, draft, heads, link.activity):
                 if tally.lifts == MOST_LIFTED:
                     return NONE, position
                 lift(draft, link.job, link.activity, link.activity, 0, 1.0)
                 position += 1
-                due, due_at = _first_due(activities, draft, heads, position)
                 continue
-            if due == NONE or clock < due_at:
+            resource = place_for(layout, heads, activity)
+            if due == NONE or arriving(heads, activity, resource) < due_at:
                 if push_heads(heads, activity, resource) * link.onward > limit:
                     return NONE, position
                 window.order[size], window.resources[size] = link.activity, resource
                 size, position = size + 1, position + 1
-                if tally.lifts and (due == NONE or tally.lifts > 1 or activity.kind != PROCESS):
-                    due, due_at = _first_due(activities, draft, heads, position)
+                stale = tally.lifts > 0 and (due == NONE or activity.kind != PROCESS)
                 continue
         if due == NONE:
             return NONE, position
-        row = draft.lifts[due]
-        activity = activities[row.upcoming]
-        if activity.exists:
-            resource = first_free_station(layout, heads) if activity.at_station else np.int64(activity.resource)
-            push_heads(heads, activity, resource)
-            window.order[size], window.resources[size] = row.upcoming, resource
+        index = draft.lifts[due].upcoming
+        if activities[index].exists:
+            window.order[size], window.resources[size] = index, place_for(layout, heads, activities[index])
+            push_heads(heads, activities[index], window.resources[size])
             size += 1
-        if row.upcoming == tally.claim:
-            tally.claim = NONE
-        row.upcoming += 1
-        while row.upcoming <= draft.lifted_to[row.job] and not activities[row.upcoming].exists:
-            row.upcoming += 1
-        if row.upcoming > draft.lifted_to[row.job]:
-            tally.lifts -= 1
-            draft.lifts[due] = draft.lifts[tally.lifts]
-        due, due_at = _first_due(activities, draft, heads, position)
+        _advance(activities, draft, due)
     return size, position
 
 
 @inlined
-def _is_taken(activities: Table, draft: Draft, heads: np.ndarray, load: int) -> bool:
-    pallet, claim = activities[load].pallet, draft.tally[0].claim
-    return heads[pallet] == HELD or (
-        claim != NONE
-        and claim != load
-        and activities[claim].pallet == pallet
-        and activities[claim].job != activities[load].job
-    )
+def _is_taken(activities: Table, draft: Draft, heads: np.ndarray, index: int) -> bool:
+    """Whether the pallet of a load is held, or claimed by another job."""
+    load, claim = activities[index], draft.tally[0].claim
+    claimed = claim != NONE and activities[claim].pallet == load.pallet and activities[claim].job != load.job
+    return claimed or heads[load.pallet] == HELD
 
 
 @inlined
@@ -106,12 +98,24 @@ def _first_due(activities: Table, draft: Draft, heads: np.ndarray, position: int
     for index in range(draft.tally[0].lifts):
         row = draft.lifts[index]
         activity, ready = activities[row.upcoming], heads[row.job]
-        if position < row.gate:
+        loads = activity.kind == LOAD and activity.exists
+        if position < row.gate or (loads and _is_taken(activities, draft, heads, row.upcoming)):
             continue
-        if activity.kind == LOAD and activity.exists:
-            if _is_taken(activities, draft, heads, row.upcoming):
-                continue
-            ready += heads[activity.pallet]
-        if ready * row.patience < due_at:
-            due, due_at = index, ready * row.patience
+        ready = (ready + heads[activity.pallet] if loads else ready) * row.patience
+        if ready < due_at:
+            due, due_at = index, ready
     return due, due_at
+
+
+@inlined
+def _advance(activities: Table, draft: Draft, index: int) -> None:
+    """Turn a lift to its next activity, or drop it after its last."""
+    tally, row = draft.tally[0], draft.lifts[index]
+    if row.upcoming == tally.claim:
+        tally.claim = NONE
+    row.upcoming += 1
+    while row.upcoming <= draft.lifted_to[row.job] and not activities[row.upcoming].exists:
+        row.upcoming += 1
+    if row.upcoming > draft.lifted_to[row.job]:
+        tally.lifts -= 1
+        draft.lifts[index] = draft.lifts[tally.lifts]
