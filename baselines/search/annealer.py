@@ -13,7 +13,7 @@ STEPS = 10  # the fewest temperatures in a cooling
 TRIALS = 2.0
 # In the shop's unit of time:
 HEAT = 4.0  # shared among the operations: a large plan that melts would take too long to set again
-PLAIN_HEAT = 4.0  # the factor on that if the objective is not smoothed
+PLAIN_HEAT = 16.0  # the factor on that if the objective is not smoothed
 COLDEST = 0.001
 SOFTEST, HARDEST = 0.06, 0.02
 

@@ -95,13 +95,13 @@ def grow(shop: Shop, layout: Layout, routes: Routes, market: Market, beam: Beam,
             reprice(shop, layout, routes, market, stages, layer.free[status.leader], leader.now, market.outlook.step)
             status.operations_left = _operations_left(shop, routes, stages)
             status.reprice_at = status.depth + 2 + status.operations_left // REPRICING
-            spent += len(routes.legs) / 4
+            spent += len(routes.legs) / 2
         status.children = 0
         for member in range(status.members):
             _branch(shop, layout, routes, market, beam, layer, member, width)
         status.members, status.depth, least = 0, status.depth + 1, np.inf
         for child in beam.children[: status.children]:
-            seen = beam.seen[child.key & np.uint64(len(beam.seen) - 1)]
+            seen = _seen(beam.seen, child.key)
             if seen.key == child.key and seen.cost < child.cost:
                 continue
             if child.cost < least:
@@ -130,77 +130,98 @@ def _first_station(layout: Layout, free: np.ndarray) -> int:
 
 
 @inlined
+def _list_offers(
+    routes: Routes, layer: Layer, member: int, seat: float, window: float, offers: Table
+) -> tuple[int, float]:
+    """The legs that may start within `window` of the earliest, and a few more. Returns their count, and that time."""
+    stages, free, held = layer.stages[member], layer.free[member], layer.held[member]
+    count, earliest, now = 0, np.inf, layer.members[member].now
+    for job in range(len(stages)):
+        if free[job] > earliest + window:
+            continue
+        stage = routes.stages[stages[job]]
+        for index in range(stage.first_leg, stage.end_leg):
+            leg = routes.legs[index]
+            start = max(free[job], seat) if leg.clamping else free[job]
+            if leg.kind == LOAD:
+                pallet = np.uint32(leg.pallet)
+                start = np.inf if held[pallet] or index == stage.barred else max(start, free[pallet])
+            offers[count].leg, offers[count].start = index, start
+            earliest = min(earliest, max(now, start))
+            count += start <= earliest + window and start < np.inf
+    return count, earliest
+
+
+@inlined
 def _branch(
     shop: Shop, layout: Layout, routes: Routes, market: Market, beam: Beam, layer: Layer, member: int, width: int
 ) -> None:
-    """Offer the children of a member."""
-    status, prices = beam.status[0], market.prices
-    stages, free, held = layer.stages[member], layer.free[member], layer.held[member]
-    station = _first_station(layout, free) if shop.stations else 0
-    count, earliest, to_go, window = 0, np.inf, 0.0, market.outlook.window * shop.unit
-    now, seat = layer.members[member].now, free[station]
-    for job in range(len(stages)):
-        stage = routes.stages[stages[job]]
-        to_go += market.to_go[stages[job]]
-        if free[job] > earliest + window:
-            continue
-        for index in range(stage.first_leg, stage.end_leg):
-            leg, start = routes.legs[index], free[job]
-            if leg.clamping:
-                start = max(start, seat)
-            if leg.kind == LOAD:
-                start = np.inf if held[np.uint32(leg.pallet)] else max(start, free[np.uint32(leg.pallet)])
-            beam.offers[count].leg, beam.offers[count].start = index, start
-            earliest = min(earliest, max(now, start))
-            count += start <= earliest + window and start < np.inf
-    if not count:
-        makespan = 0.0
-        for job in range(len(stages)):
-            makespan = max(makespan, free[job])
-        if makespan < status.makespan:
-            status.best, status.makespan = layer.members[member].node, makespan
-        return
+    """Put the children of a member into the heap, or note that it is complete.
 
-    spent, later = 0.0, 0.0
+    A cost is the price of every slot's time until it is free, or until now if that is later, plus the costs to go.
+    """
+    status, prices, window = beam.status[0], market.prices, market.outlook.window * shop.unit
+    stages, free = layer.stages[member], layer.free[member]
+    station = _first_station(layout, free) if shop.stations else 0
+    count, earliest = _list_offers(routes, layer, member, free[station], window, beam.offers)
+    makespan, to_go = 0.0, 0.0
+    for job in range(len(stages)):
+        makespan, to_go = max(makespan, free[job]), to_go + market.to_go[stages[job]]
+    if not count and makespan < status.makespan:
+        status.best, status.makespan = layer.members[member].node, makespan
+    at_once, at_last = (
+        0.0,
+        0.0,
+    )  # the cost of the slots' time at both ends of the window; between them it is interpolated
     for slot in range(len(free)):
-        spent += prices[slot] * max(free[slot], earliest)
-        later += prices[slot] * max(free[slot], earliest + window)
-    idling = (later - spent) / window
-    bar = beam.children[0].cost if status.children == width else np.inf
+        at_once += prices[slot] * max(free[slot], earliest)
+        at_last += prices[slot] * max(free[slot], earliest + window)
+
     for offer in beam.offers[:count]:
-        start = offer.start
-        if start > earliest + window:
+        if offer.start > earliest + window:
             continue
-        leg, clock = routes.legs[offer.leg], max(start, earliest)
-        base = spent + idling * (clock - earliest) + to_go + market.to_go[leg.target] - market.to_go[stages[leg.job]]
-        clamped = start + leg.clamping
+        leg, now = routes.legs[offer.leg], max(offer.start, earliest)
+        stage, clamped = stages[leg.job], offer.start + leg.clamping
+        base = at_once + (at_last - at_once) * (now - earliest) / window
+        base += to_go + market.to_go[leg.target] - market.to_go[stage]
         if leg.clamping:
-            base += prices[station] * (max(clamped, clock) - max(seat, clock))
-        price = prices[leg.job]
-        base -= price * max(free[leg.job], clock)
+            base += prices[station] * (max(clamped, now) - max(free[station], now))
+        price = prices[leg.job]  # of the job and its pallet, which both stay until the leg ends
+        base -= price * max(free[leg.job], now)
         if leg.pallet != NONE:
             price += prices[leg.pallet]
-            base -= prices[leg.pallet] * max(free[leg.pallet], clock)
-        best, cost = NONE, base + price * max(clamped, clock)
-        if cost >= bar:
-            continue
-        key = layer.members[member].key ^ beam.keys[stages[leg.job]] ^ beam.keys[leg.target]
-        if leg.kind != UNLOAD:
-            cost = np.inf
-            for index in range(leg.first_option, leg.end_option):
-                option = shop.options[index]
-                machine = np.uint32(layout.first_machine + option.machine)
-                end = max(clock, max(clamped, free[machine]) + option.time)
-                here = base + price * end + prices[machine] * (end - max(free[machine], clock))
-                if here < cost:
-                    best, cost = index, here
-        if cost < bar:
-            seen = beam.seen[key & np.uint64(len(beam.seen) - 1)]
-            if seen.key != key or cost < seen.cost or seen.depth != status.depth:
-                seen.key, seen.cost, seen.depth = key, cost, status.depth
-                child = beam.children[_make_room(beam.children, status, width, cost)]
-                child.cost, child.key, child.parent, child.leg, child.option = cost, key, member, offer.leg, best
-                bar = beam.children[0].cost if status.children == width else np.inf
+            base -= prices[leg.pallet] * max(free[leg.pallet], now)
+        bar = beam.children[0].cost if status.children == width else np.inf
+        option, cost = NONE, base + price * max(clamped, now)
+        if leg.kind != UNLOAD and cost < bar:
+            option, cost = _cheapest_machine(shop, layout, prices, free, leg, clamped, now, price)
+            cost += base
+        key = layer.members[member].key ^ beam.keys[stage] ^ beam.keys[leg.target]
+        seen = _seen(beam.seen, key)
+        if cost < bar and (seen.key != key or seen.depth != status.depth or cost < seen.cost):
+            seen.key, seen.cost, seen.depth = key, cost, status.depth
+            child = beam.children[_make_room(beam.children, status, width, cost)]
+            child.cost, child.key, child.parent, child.leg, child.option = cost, key, member, offer.leg, option
+
+
+@inlined
+def _cheapest_machine(
+    shop: Shop, layout: Layout, prices: np.ndarray, free: np.ndarray, leg: Row, ready: float, now: float, price: float
+) -> tuple[int, float]:
+    best, least = NONE, np.inf
+    for index in range(leg.first_option, leg.end_option):
+        option = shop.options[index]
+        machine = np.uint32(layout.first_machine + option.machine)
+        end = max(now, max(ready, free[machine]) + option.time)
+        cost = price * end + prices[machine] * (end - max(free[machine], now))
+        if cost < least:
+            best, least = index, cost
+    return best, least
+
+
+@inlined
+def _seen(seen: Table, key: np.uint64) -> Row:
+    return seen[key & np.uint64(len(seen) - 1)]
 
 
 @inlined

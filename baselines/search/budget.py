@@ -1,16 +1,17 @@
 """A run's budget, cut into parts for the stages of the search."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from baselines.deadline import Deadline
 
-SECONDS_PER_ITERATION = 0.005  # roughly; every stage sizes its iterations to match
+SECONDS_PER_ITERATION = 0.005  # roughly: every stage sizes its iterations to match
 
 
 @dataclass
 class Budget:
-    """What one thread may spend from now on. If the run counts iterations, the clock steers nothing: it only ends it."""
+    """What one thread may spend from now on. If the run counts iterations, the clock can end it but not steer it."""
 
     deadline: Deadline  # of the whole run
     bound: float  # an objective that cannot be beaten
@@ -58,3 +59,10 @@ class Budget:
         part = replace(self, iterations=share * self.left)
         self.spent += part.iterations
         return part
+
+    def split(self, count: int) -> Iterator["Budget"]:
+        """Equal parts, one after the other, until nothing is left."""
+        for left in range(count, 0, -1):
+            if self.over:
+                return
+            yield self.part(1 / left)

@@ -1,62 +1,93 @@
 """Passes of beam search, each as wide as its part of the budget allows."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from baselines.search.beam import MEMBER_EFFORT, best_path, grow, new_beam
 from baselines.search.budget import Budget
+from baselines.search.mirror import mirror, reflect
 from baselines.search.prices import Outlook, open_market
-from baselines.search.routes import Routes
-from baselines.search.sequence import KINDS, LOAD, PROCESS, UNLOAD, Found, Layout, new_activities, time_afresh
+from baselines.search.routes import Routes, map_routes
+from baselines.search.sequence import KINDS, LOAD, PROCESS, UNLOAD, Found, Layout, lay_out, new_activities, time_afresh
 from pas_env.compiled import Table
 from pas_env.shop import Shop
+from pas_env.state import ShopState
 
 EFFORT = 110_000  # of an iteration
 LAYERS_PER_OPERATION = 1.7  # its own leg, and mostly an unload
 MOST_NODES = 16_000_000  # of all threads together: 200 MB
 WIDEST = 20_000
-SPREAD = Outlook(0.1, 0.08, 0.05, 0.08, 0.06, 0.35, 0.3, 0.4)  # of the logarithms, from one pass to the next
-K = dict(scouts=6, scout=0.3, wide=2, jit=1.0, jit2=0.3)
+SPREAD = Outlook(0.1, 0.08, 0.05, 0.08, 0.06, 0.35, 0.3, 0.4)  # of the logarithms, from one scout to the next
+SCOUTING = 0.3  # of the budget
+MOST_SCOUTS, SCOUT_WIDTH = 12, 40  # narrower scouts would tell little
+MOST_PASSES, PASS_WIDTH = 3, 500  # after the scouts
+PASS_SPREAD = 0.4  # times SPREAD
 
 
-def build(shop: Shop, layout: Layout, routes: Routes, budget: Budget, rng: np.random.Generator) -> list[Found]:
-    """Narrow passes try random outlooks, and wide ones then use what suited this shop."""
-    tried: list[tuple[Found, np.ndarray]] = []
-    centre = np.zeros(len(SPREAD))
-    for share, passes, spread in ((K["scout"], K["scouts"], K["jit"]), (1.0, K["wide"], K["jit2"])):
-        stage = budget.part(share)
-        for left in range(passes, 0, -1):
-            if stage.over:
-                break
-            tilt = centre + spread * rng.normal(size=len(SPREAD))
-            outlook = Outlook(*(np.exp(tilt * SPREAD) * Outlook()).tolist())
-            if found := _run_pass(shop, layout, routes, outlook, stage.part(1 / left), rng):
-                tried.append((found, tilt))
-        tried.sort(key=lambda pair: pair[0].objective)
-        if tried and K.get("learn", 1):
-            centre = np.mean([tilt for _, tilt in tried[: 1 + len(tried) // 4]], axis=0)
-    return [found for found, _ in tried]
+class Course(NamedTuple):
+    """A shop to build plans for: the real one or its mirror."""
+
+    shop: Shop
+    layout: Layout
+    routes: Routes
 
 
-def _run_pass(
-    shop: Shop, layout: Layout, routes: Routes, outlook: Outlook, budget: Budget, rng: np.random.Generator
-) -> Found | None:
+class Trial(NamedTuple):
+    found: Found
+    course: Course
+    tilt: np.ndarray  # of its outlook, in units of SPREAD
+
+
+def chart(state: ShopState, shop: Shop) -> list[Course]:
+    """The shop, then its mirror if it has one."""
+    layouts = [(each, lay_out(each)) for each in (shop, mirror(state)) if each is not None]
+    return [Course(each, layout, map_routes(each, layout)) for each, layout in layouts]
+
+
+def build(courses: list[Course], budget: Budget, rng: np.random.Generator) -> list[Found]:
+    """Narrow scouts try random outlooks in both directions, and wide passes then use what suited this shop."""
+    real, trials = courses[0], list[Trial]()
+
+    def attempt(course: Course, tilt: np.ndarray, part: Budget) -> None:
+        if found := _run_pass(course, Outlook(*(np.exp(tilt * SPREAD) * Outlook()).tolist()), part, rng):
+            found = found if course is real else reflect(real.shop, real.layout, course.shop, found)
+            budget.run.report(found.objective)
+            trials.append(Trial(found, course, tilt))
+            trials.sort(key=lambda trial: trial.found.objective)
+
+    width = _width(real, budget, len(real.shop.operations))
+    scouts = min(MOST_SCOUTS, int(SCOUTING * width / SCOUT_WIDTH))
+    if scouts > 1:
+        for number, part in enumerate(budget.part(SCOUTING).split(scouts)):
+            attempt(courses[number % len(courses)], rng.normal(size=len(SPREAD)), part)
+    leaders = trials[: 1 + len(trials) // 4]
+    centre = np.mean([np.zeros(len(SPREAD)), *(trial.tilt for trial in leaders)], axis=0)
+    for number, part in enumerate(budget.split(min(MOST_PASSES, 1 + int(width / PASS_WIDTH)))):
+        course = leaders[number % len(leaders)].course if leaders else real
+        attempt(course, centre + PASS_SPREAD * rng.normal(size=len(SPREAD)), part)
+    return [trial.found for trial in trials]
+
+
+def _width(course: Course, budget: Budget, operations: int) -> float:
+    """The width at which so many operations would use up the budget."""
+    return (
+        budget.left * EFFORT / ((MEMBER_EFFORT + len(course.layout.opening)) * LAYERS_PER_OPERATION * (operations + 1))
+    )
+
+
+def _run_pass(course: Course, outlook: Outlook, budget: Budget, rng: np.random.Generator) -> Found | None:
     """A plan, unless the run ends first. Once the budget is spent, the pass goes on with a single member."""
-
-    def affordable(operations: int) -> float:
-        return budget.left * EFFORT / ((MEMBER_EFFORT + len(layout.opening)) * LAYERS_PER_OPERATION * (operations + 1))
-
-    size = len(shop.operations)
-    room = max(1, int(min(2 * affordable(size), WIDEST, MOST_NODES / (2 * size * budget.run.threads))))
+    (shop, layout, routes), size = course, len(course.shop.operations)
+    room = max(1, int(min(2 * _width(course, budget, size), WIDEST, MOST_NODES / (2 * size * budget.run.threads))))
     beam = new_beam(shop, layout, routes, room, rng)
     market, status = open_market(shop, layout, routes, outlook, beam.layers[0].free[0]), beam.status[0]
     while status.members:
         if budget.halted:
             return None
-        width = max(1, min(room, int(affordable(status.operations_left))))
+        width = max(1, min(room, int(_width(course, budget, status.operations_left))))
         budget.spent += grow(shop, layout, routes, market, beam, width, float(EFFORT)) / EFFORT
-    found = _time_path(shop, layout, routes, best_path(beam))
-    budget.run.report(found.objective)
-    return found
+    return _time_path(shop, layout, routes, best_path(beam))
 
 
 def _time_path(shop: Shop, layout: Layout, routes: Routes, path: Table) -> Found:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.search.sequence import Layout
+from baselines.search.sequence import Layout, Slot
 from pas_env.compiled import Table, columns, inlined, kernel, table
 from pas_env.shop import Shop
 
@@ -55,7 +55,7 @@ def arrange(shop: Shop, graph: Graph, order: np.ndarray, options: np.ndarray) ->
 
 
 @inlined
-def machine_node(shop: Shop, graph: Graph, option: int) -> int:
+def machine_node(shop: Shop, graph: Graph, option: int) -> Slot:
     return np.uint32(graph.first_machine + shop.options[option].machine)
 
 
@@ -66,7 +66,7 @@ def move(shop: Shop, graph: Graph, index: int, option: int, before: int) -> None
     node = nodes[index]
     nodes[node.before].after, nodes[node.after].before = node.after, node.before
     _insert(shop, graph, index, option, before)
-    low = high = np.int64(node.rank)
+    low = high = node.rank
     if node.before < size and nodes[node.before].rank > high:
         high = nodes[node.before].rank
     elif node.after < size and nodes[node.after].rank < low:

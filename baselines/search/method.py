@@ -13,9 +13,8 @@ from baselines.rules import Rule, dispatch
 from baselines.search.annealer import polish
 from baselines.search.breeder import breed
 from baselines.search.budget import Budget
-from baselines.search.builder import build
-from baselines.search.routes import map_routes
-from baselines.search.sequence import Found, lay_out
+from baselines.search.builder import build, chart
+from baselines.search.sequence import Found
 from pas_env.bounds import lower_bound
 from pas_env.compiled import NONE
 from pas_env.generator import Generator
@@ -28,8 +27,16 @@ from pas_env.state import ShopState
 DEFAULT_SECONDS = 10
 TINY = 20  # operations; up to here CP-SAT tries to prove the optimum
 POLL_SECONDS = 0.01
-COOL = 0.1
-K = dict(beam=0.6, heats=0.6, few=3, cool=0.4, fbeam=0.05)
+COOL = 0.1  # the warmth of the last cooling
+CONTENDERS = 3  # the plans that each thread anneals
+COOLING = 0.4  # the iterations of a short cooling, for each operation
+
+# Shares of what is left of the budget.
+BEFORE_PROOF, PROOF = 0.03, 0.5
+BUILDING = 0.7
+BUILDING_FOR_TABU = 0.05
+BUILDING_BLIND = 0.15  # where the beam sees neither the due dates nor the closures to come
+SHORT_COOLINGS = 0.6
 
 
 def search(state: ShopState, run: Run) -> Result:
@@ -48,10 +55,10 @@ def search(state: ShopState, run: Run) -> Result:
         return Result(start, "feasible", bound)
 
     with ThreadPoolExecutor(run.threads) as pool:
-        team = _Team(shop, Found(objective, to_plan(state, shop, start)), pool, run)
+        team = _Team(state, shop, Found(objective, to_plan(state, shop, start)), pool, run)
         if len(shop.operations) <= TINY:
-            team.improve(budget.part(0.03))
-            team.prove(state, budget, 0.5)
+            team.improve(budget.part(BEFORE_PROOF))
+            team.prove(budget)
         team.improve(budget)
     best = team.found[0]
     schedule = to_schedule(state, shop, best.plan) if best.objective < objective else start
@@ -68,29 +75,25 @@ def warm_up() -> None:
 class _Team:
     """Threads that work through the stages together. Each stage starts from all that was `found` before it."""
 
-    def __init__(self, shop: Shop, start: Found, pool: ThreadPoolExecutor, run: Run) -> None:
-        self.shop, self.layout, self.pool, self.run = shop, lay_out(shop), pool, run
+    def __init__(self, state: ShopState, shop: Shop, start: Found, pool: ThreadPoolExecutor, run: Run) -> None:
+        self.state, self.shop, self.pool, self.run = state, shop, pool, run
+        self.courses = chart(state, shop)
+        self.layout = self.courses[0].layout
         self.found = [start]  # the best first
         self.rngs = np.random.default_rng(run.seed).spawn(run.threads)
 
     def improve(self, budget: Budget) -> None:
-        shop, layout = self.shop, self.layout
-        plain = layout.splits and bool((shop.fits.pallet == NONE).all())
-        if not shop.by_tardiness:
-            routes = map_routes(shop, layout)
-            self._together(
-                budget.part(K["fbeam"] if plain else K["beam"]),
-                lambda part, rng, _: build(shop, layout, routes, part, rng),
-            )
-        if plain:
-            self._together(budget.part(1.0), lambda part, rng, _: [breed(shop, layout, self.found, part, rng)])
-            return
-        self._together(budget.part(K["heats"]), self._try_heats)
-        self._together(budget.part(1.0), lambda part, rng, _: [polish(shop, layout, self.found[0], COOL, part, rng)])
+        if self.layout.splits and (self.shop.fits.pallet == NONE).all():
+            stages = {self._build: BUILDING_FOR_TABU, self._breed: 1.0}
+        else:
+            building = BUILDING if self.layout.splits else BUILDING_BLIND
+            stages = {self._build: building, self._cool_briefly: SHORT_COOLINGS, self._cool_best: 1.0}
+        for stage, share in stages.items():
+            self._together(stage, budget.part(share))
 
-    def prove(self, state: ShopState, budget: Budget, share: float) -> None:
+    def prove(self, budget: Budget) -> None:
         """Hand the best plan to CP-SAT, which may improve on it and raise the budget's bound."""
-        part = budget.part(share)
+        state, part = self.state, budget.part(PROOF)
         if part.over or part.solved:
             return
         inner = Run(
@@ -110,21 +113,28 @@ class _Team:
         budget.bound = max(budget.bound, result.lower_bound)
         self._add([Found(result.schedule.objective(state.instance), to_plan(state, self.shop, result.schedule))])
 
-    def _try_heats(self, budget: Budget, rng: np.random.Generator, thread: int) -> list[Found]:
-        """Anneal a few of the best plans in turn, each at a random heat, and again while the budget lasts."""
-        starts = self.found[thread :: self.run.threads][: K["few"]] or self.found[:1]
-        coolings = int(max(len(starts), budget.left / (K["cool"] * len(self.shop.operations))))
-        for done in range(coolings):
-            if budget.over:
-                break
-            place, part = done % len(starts), budget.part(1 / (coolings - done))
-            starts[place] = polish(self.shop, self.layout, starts[place], COOL ** rng.random(), part, rng)
-        return starts
+    def _build(self, budget: Budget, thread: int) -> list[Found]:
+        return build(self.courses, budget, self.rngs[thread])
 
-    def _together(self, budget: Budget, work: Callable[[Budget, np.random.Generator, int], list[Found]]) -> None:
+    def _breed(self, budget: Budget, thread: int) -> list[Found]:
+        return [breed(self.shop, self.layout, self.found, budget, self.rngs[thread])]
+
+    def _cool_briefly(self, budget: Budget, thread: int) -> list[Found]:
+        """Anneal a few of the best plans in turn, each time at a random warmth."""
+        plans, rng = self.found[thread :: self.run.threads][:CONTENDERS] or self.found[:1], self.rngs[thread]
+        coolings = max(len(plans), int(budget.left / (COOLING * len(self.shop.operations))))
+        for number, part in enumerate(budget.split(coolings)):
+            place = number % len(plans)
+            plans[place] = polish(self.shop, self.layout, plans[place], COOL ** rng.random(), part, rng)
+        return plans
+
+    def _cool_best(self, budget: Budget, thread: int) -> list[Found]:
+        return [polish(self.shop, self.layout, self.found[0], COOL, budget, self.rngs[thread])]
+
+    def _together(self, stage: Callable[[Budget, int], list[Found]], budget: Budget) -> None:
         if budget.over or budget.solved:
             return
-        tasks = [self.pool.submit(work, replace(budget), rng, thread) for thread, rng in enumerate(self.rngs)]
+        tasks = [self.pool.submit(stage, replace(budget), thread) for thread in range(self.run.threads)]
         try:
             self._add([found for task in tasks for found in task.result()])
         except BaseException:

@@ -26,7 +26,7 @@ AT_ONCE, ON_TIME = 0.0, 1.0  # as a lift's patience
 @inlined
 def propose(shop: Shop, layout: Layout, ahead: Ahead, draft: Draft, rng: np.random.Generator) -> bool:
     """Draft a move, unless the one that is drawn is impossible."""
-    index = np.int64(ahead.links[ahead.cursor].activity)
+    index = ahead.links[ahead.cursor].activity
     activity = ahead.activities[index]
     if len(shop.pallets) and rng.random() < CHANGE_PALLET:
         return _change_pallet(shop, layout, ahead, draft, rng)
@@ -51,7 +51,7 @@ def propose(shop: Shop, layout: Layout, ahead: Ahead, draft: Draft, rng: np.rand
 @inlined
 def _draw_rival(layout: Layout, ahead: Ahead, resource: int, rng: np.random.Generator) -> int:
     """The position of one of the next activities on a machine, or on any station."""
-    first, end = np.int64(resource), np.int64(resource) + 1
+    first, end = resource, resource + 1
     if resource >= layout.first_station:
         first, end = layout.first_station, layout.first_pallet
     for position in range(ahead.cursor + 1, ahead.stop):
@@ -78,7 +78,7 @@ def _yield_pallet(ahead: Ahead, draft: Draft) -> bool:
     load = ahead.links[ahead.cursor]
     for link in ahead.links[ahead.cursor : ahead.stop]:
         if link.pallet == load.pallet and link.job != load.job:
-            rival, first = np.int64(link.activity), ahead.placed[link.job] + 1
+            rival, first = link.activity, ahead.placed[link.job] + 1
             if rival - first >= LONGEST_PULL:
                 return False
             lift(draft, link.job, first, _end_of_hold(ahead.activities, rival), 0, ON_TIME)

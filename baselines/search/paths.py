@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.search.sequence import LOAD, UNLOAD, Layout
+from baselines.search.sequence import LOAD, UNLOAD, Layout, Slot
 from pas_env.compiled import Row, columns, inlined
 
 HELD = -1.0  # the head of a pallet that a job is on; its tail is 0
@@ -89,7 +89,7 @@ def pop_tails(tails: np.ndarray, link: Row) -> None:
 
 
 @inlined
-def place_for(layout: Layout, heads: np.ndarray, activity: Row) -> int:
+def place_for(layout: Layout, heads: np.ndarray, activity: Row) -> Slot:
     """The activity's own resource or, for a load or unload, the station that is free first."""
     if not activity.at_station:
         return activity.resource

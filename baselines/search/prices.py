@@ -12,9 +12,8 @@ import numpy as np
 
 from baselines.search.routes import Routes
 from baselines.search.sequence import UNLOAD, Layout
-from pas_env.compiled import NONE, inlined, kernel
+from pas_env.compiled import NONE, Row, inlined, kernel
 from pas_env.shop import Shop
-
 
 STATION_EMPHASIS = 2.0  # idle time at a station is harder to make up than elsewhere
 LEAST_DOUBT = 0.7  # in the shop's unit of time
@@ -150,13 +149,26 @@ def _cost_routes(shop: Shop, layout: Layout, routes: Routes, market: Market) -> 
                 if cost < least:
                     best, least = index, cost
             market.options[fit], market.costs[fit] = best, least
-    for stage in range(len(routes.stages) - 1, -1, -1):
-        best, least = NONE, np.inf
-        for index in range(routes.stages[stage].first_leg, routes.stages[stage].end_leg):
-            leg = routes.legs[index]
-            cost = market.to_go[leg.target] + (0.0 if leg.kind == UNLOAD else market.costs[leg.fit])
-            if leg.clamping:
-                cost += leg.clamping * (rates[leg.job] + rates[leg.pallet] + rates[layout.first_station])
-            if cost < least:
-                best, least = index, cost
-        market.next_legs[stage], market.to_go[stage] = best, 0.0 if best == NONE else least
+    # Stages with more than two legs share them, and so, unless they bar it, the cheapest.
+    shared, favourite = NONE, (NONE, 0.0)
+    for index in range(len(routes.stages) - 1, -1, -1):
+        stage = routes.stages[index]
+        if stage.end_leg - stage.first_leg > 2 and stage.first_leg != shared:
+            shared, favourite = stage.first_leg, _cheapest_leg(layout, routes, market, stage, NONE)
+        known = stage.first_leg == shared and stage.first_leg < stage.end_leg and favourite[0] != stage.barred
+        cheapest = favourite if known else _cheapest_leg(layout, routes, market, stage, stage.barred)
+        market.next_legs[index], market.to_go[index] = cheapest
+
+
+@inlined
+def _cheapest_leg(layout: Layout, routes: Routes, market: Market, stage: Row, barred: int) -> tuple[int, float]:
+    """The first leg of the cheapest route from a stage, and the route's cost."""
+    rates, best, least = market.rates, NONE, 0.0
+    for index in range(stage.first_leg, stage.end_leg):
+        leg = routes.legs[index]
+        cost = market.to_go[leg.target] + (0.0 if leg.kind == UNLOAD else market.costs[leg.fit])
+        if leg.clamping:
+            cost += leg.clamping * (rates[leg.job] + rates[leg.pallet] + rates[layout.first_station])
+        if index != barred and (best == NONE or cost < least):
+            best, least = index, cost
+    return best, least

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.search.sequence import LOAD, PROCESS, UNLOAD, Layout
-from pas_env.compiled import NEVER, NONE, Table, columns, inlined, kernel, table
+from pas_env.compiled import NEVER, NONE, Row, Table, columns, inlined, kernel, table
 from pas_env.shop import Shop
 
-STAGE = columns(first_leg=np.uint32, end_leg=np.uint32)
+# The stages off an operation's pallets share their legs, but each bars the one that goes straight back.
+STAGE = columns(first_leg=np.uint32, end_leg=np.uint32, barred=np.int32)
 LEG = columns(
     kind=np.uint8,  # of its first activity
     job=np.uint32,
@@ -33,37 +34,38 @@ class Routes(NamedTuple):
 
 
 def map_routes(shop: Shop, layout: Layout) -> Routes:
-    fits = shop.operations.end_fit - shop.operations.first_fit
-    stages, legs = len(shop.jobs) + 2 * len(shop.fits), (fits * (np.roll(fits, 1) + 3)).sum()
-    routes = Routes(table(stages, STAGE), table(legs, LEG), np.zeros(len(shop.jobs), np.uint32))
+    stages, legs = table(len(shop.jobs) + 2 * len(shop.fits), STAGE), table(3 * len(shop.fits), LEG)
+    stages.barred = NONE
+    routes = Routes(stages, legs, np.zeros(len(shop.jobs), np.uint32))
     _fill(shop, layout.first_pallet, routes)
     return routes
 
 
 @kernel
 def _fill(shop: Shop, first_pallet: int, routes: Routes) -> None:
-    count = 0
-    for index in range(len(shop.jobs)):
-        job = shop.jobs[index]
-        first_fit = shop.operations[job.first].first_fit
-        origin = routes.origins[index] = _stage(index, first_fit) - 1
-        routes.stages[origin].first_leg = count
-        count = _add_entries(shop, first_pallet, routes.legs, count, job.first, NONE)
-        if job.loaded:
-            routes.legs[count - 1].kind, routes.legs[count - 1].clamping = PROCESS, 0
-        routes.stages[origin].end_leg = count
-        for operation in range(job.first, job.end):
-            for row in range(shop.operations[operation].first_fit, shop.operations[operation].end_fit):
-                fit, on, off = shop.fits[row], routes.stages[_stage(index, row)], routes.stages[_stage(index, row) + 1]
-                on.first_leg = count
-                if fit.keep_cost < NEVER:
-                    count = _add(shop, first_pallet, routes.legs, count, PROCESS, operation + 1, fit.onward)
-                if fit.release_cost < NEVER:
-                    count = _add(shop, first_pallet, routes.legs, count, UNLOAD, operation, row)
-                on.end_leg = off.first_leg = count
-                if operation + 1 < job.end:
-                    count = _add_entries(shop, first_pallet, routes.legs, count, operation + 1, fit.onward)
-                off.end_leg = count
+    legs, count = routes.legs, len(shop.fits)  # leg f enters the operation of fit f from off any pallet
+    for index in range(len(shop.operations)):
+        operation = shop.operations[index]
+        job = shop.jobs[operation.job]
+        if index == job.first:
+            routes.origins[operation.job] = _stage(operation.job, operation.first_fit) - 1
+            origin = routes.stages[routes.origins[operation.job]]
+            origin.first_leg, origin.end_leg = operation.first_fit, operation.end_fit
+        for row in range(operation.first_fit, operation.end_fit):
+            _describe(shop, first_pallet, legs[row], PROCESS if index == job.first and job.loaded else LOAD, index, row)
+            fit, stage = shop.fits[row], _stage(operation.job, row)
+            on, off = routes.stages[stage], routes.stages[stage + 1]
+            on.first_leg = count
+            if fit.keep_cost < NEVER:
+                _describe(shop, first_pallet, legs[count], PROCESS, index + 1, fit.onward)
+                count += 1
+            if fit.release_cost < NEVER:
+                _describe(shop, first_pallet, legs[count], UNLOAD, index, row)
+                count += 1
+            on.end_leg = count
+            if not operation.last:
+                off.first_leg, off.end_leg = operation.end_fit, shop.operations[index + 1].end_fit
+                off.barred = fit.onward
 
 
 @inlined
@@ -73,19 +75,10 @@ def _stage(job: int, fit: int) -> int:
 
 
 @inlined
-def _add_entries(shop: Shop, first_pallet: int, legs: Table, count: int, operation: int, barred: int) -> int:
-    for fit in range(shop.operations[operation].first_fit, shop.operations[operation].end_fit):
-        if fit != barred:
-            count = _add(shop, first_pallet, legs, count, LOAD, operation, fit)
-    return count
-
-
-@inlined
-def _add(shop: Shop, first_pallet: int, legs: Table, count: int, kind: int, operation: int, row: int) -> int:
-    leg, fit, work = legs[count], shop.fits[row], shop.operations[operation]
+def _describe(shop: Shop, first_pallet: int, leg: Row, kind: int, operation: int, row: int) -> None:
+    fit, work = shop.fits[row], shop.operations[operation]
     leg.kind, leg.job, leg.operation, leg.fit = PROCESS if fit.pallet == NONE else kind, work.job, operation, row
     leg.pallet = NONE if fit.pallet == NONE else first_pallet + fit.pallet
     leg.first_option, leg.end_option = work.first_option, work.first_option if kind == UNLOAD else work.end_option
     leg.target = _stage(work.job, row) + (kind == UNLOAD or fit.pallet == NONE)
     leg.clamping = fit.load if kind == LOAD else fit.unload if kind == UNLOAD else 0
-    return count + 1

@@ -5,7 +5,7 @@ pallet changes. The list follows each job's order, and two holds of one pallet n
 activity waits for is a *slot*: the jobs, then the machines, the stations and the pallets.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from pas_env.shop import Shop
 LOAD, PROCESS, UNLOAD = range(3)
 KINDS = 3
 
-# Slots are unsigned, which spares every look-up the test for a negative index.
+Slot: TypeAlias = Any  # an unsigned integer, which spares every look-up the test for a negative index
+
 ACTIVITY = columns(
     job=np.uint32,
     resource=np.uint32,  # its machine or station; work of no length needs neither, and names its job again

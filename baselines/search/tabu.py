@@ -1,7 +1,7 @@
 """Tabu search on a critical path, for shops without pallets.
 
-An operation moves to the best place on another machine (Mastrolilli and Gambardella, 2000), or between the inside and
-an end of its critical block. Moves are ranked by the longest path through what they touch.
+An operation moves to the best place on another machine, or between the inside and an end of its critical block.
+Moves are ranked by the longest path through what they touch.
 """
 
 from typing import NamedTuple
@@ -34,7 +34,7 @@ class Memory(NamedTuple):
     best: Table  # the nodes of the best graph
     options: np.ndarray  # until when an operation may not go back to a machine,
     pairs: np.ndarray  # or back in front of another
-    path: np.ndarray
+    path: np.ndarray  # room for a critical path
     choice: Table  # the best move so far
 
 
@@ -64,24 +64,27 @@ def walk(shop: Shop, graph: Graph, memory: Memory, steps: int, rng: np.random.Ge
         choice.score, first = np.inf, 0
         for last in range(len(path)):
             _try_machines(shop, graph, memory, path[last], rng)
-            if last + 1 == len(path) or nodes[path[last]].after != path[last + 1]:
-                for origin in range(first, last + 1):
-                    # From an end to anywhere, from the inside to an end; a swap of neighbours only once.
-                    for target in range(first, last + 1, 1 if origin in (first, last) else last - first):
-                        if target != origin and target != origin - 1:
-                            _try_shift(nodes, memory, origin, target, rng)
-                first = last + 1
-        if choice.score == np.inf:
-            continue
-        tenure = int(TENURE * (1 + rng.random()))
-        if choice.origin == NONE:
-            memory.options[nodes[choice.operation].option] = status.clock + 2 * tenure
-        for passed in range(min(choice.origin, choice.target), max(choice.origin, choice.target) + 1):
-            if passed != choice.origin:
-                memory.pairs[_pair(path[min(passed, choice.origin)], path[max(passed, choice.origin)])] = (
-                    status.clock + tenure
-                )
-        move(shop, graph, choice.operation, choice.option, choice.before)
+            if last + 1 < len(path) and nodes[path[last]].after == path[last + 1]:
+                continue
+            # In a block: from an end to anywhere, from the inside to an end, and a swap of neighbours only once.
+            for origin in range(first, last + 1):
+                for target in range(first, last + 1, 1 if origin in (first, last) else last - first):
+                    if target != origin and target != origin - 1:
+                        _try_shift(nodes, memory, origin, target, rng)
+            first = last + 1
+        if choice.score < np.inf:
+            _forbid_return(nodes, memory, int(TENURE * (1 + rng.random())))
+            move(shop, graph, choice.operation, choice.option, choice.before)
+
+
+@inlined
+def _forbid_return(nodes: Table, memory: Memory, tenure: int) -> None:
+    clock, choice, path = memory.status[0].clock, memory.choice[0], memory.path
+    if choice.origin == NONE:
+        memory.options[nodes[choice.operation].option] = clock + 2 * tenure
+    for passed in range(min(choice.origin, choice.target), max(choice.origin, choice.target) + 1):
+        if passed != choice.origin:
+            memory.pairs[_pair(path[min(passed, choice.origin)], path[max(passed, choice.origin)])] = clock + tenure
 
 
 @inlined

@@ -1,0 +1,133 @@
+"""How short the schedules of `search` are, beside the best known, a lower bound, `rule` and exact solvers.
+
+    python benchmarks/search_quality.py wmfs
+    python benchmarks/search_quality.py shapes --peers cpsat
+    python benchmarks/search_quality.py fjsp --folder FOLDER --every 5 --peers cpsat,pyjobshop
+
+FOLDER holds `.fjs` files and a `bounds.csv` with the columns `file` and `best_known`. Every schedule of this project
+is checked. The peer `pyjobshop` needs the extra `benchmarks`.
+"""
+
+import argparse
+import csv
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import mean
+from typing import NamedTuple
+
+from pas_env.bounds import lower_bound
+from pas_env.checker import check
+from pas_env.formats import read_instance
+from pas_env.generator import WMFS, Generator
+from pas_env.instance import Instance
+from pas_env.suite import DATA, builtin
+from pas_lab import solve
+from pas_lab.options import count, names
+
+PEERS = ("cpsat", "pyjobshop")
+SHAPES = {
+    "one station": Generator(20, 10, 10, 12, 1),
+    "few pallets": Generator(20, 10, 10, 4, 3),
+    "few machines": Generator(20, 10, 3, 12, 3),
+    "no flexibility": Generator(20, 10, 10, 12, 3, machines_per_operation=1, pallets_per_operation=1),
+    "uneven jobs": Generator(20, (2, 25), 10, 12, 3),
+    "times in seconds": Generator(20, 10, 10, 12, 3, time_scale=60),
+    "1,500 operations": Generator(100, 15, 18, 20, 5),
+}
+
+
+class Case(NamedTuple):
+    group: str  # its row in the summary
+    name: str
+    instance: Instance
+    best_known: int | None = None
+    path: Path | None = None
+
+
+def wmfs_cases() -> Iterator[Case]:
+    best = {Path(row["file"]).stem: int(row["best_found"]) for row in _rows(DATA / "yardstick.csv")}
+    for name in WMFS:
+        yield Case("wmfs01–03" if name <= "wmfs03" else "wmfs04–15", name, builtin(name), best[name])
+
+
+def shape_cases() -> Iterator[Case]:
+    for name, generator in SHAPES.items():
+        yield Case(name, name, generator(0))
+
+
+def fjsp_cases(folder: Path) -> Iterator[Case]:
+    for row in _rows(folder / "bounds.csv"):
+        path = folder / row["file"]
+        yield Case(path.parent.name, row["file"], read_instance(path), int(row["best_known"]), path)
+
+
+def makespan(case: Case, method: str, seconds: float, args: argparse.Namespace) -> float:
+    if method == "pyjobshop":
+        import pyjobshop
+
+        return pyjobshop.solve(pyjobshop.read(case.path), time_limit=seconds, num_workers=args.threads).objective
+    solution = solve(case.instance, method, seed=args.seed, time_limit=seconds, threads=args.threads)
+    if solution.interrupted:
+        raise KeyboardInterrupt
+    if solution.schedule is None or check(case.instance, solution.schedule):
+        raise SystemExit(f"{case.name}: {method} gave no feasible schedule")
+    return solution.schedule.makespan
+
+
+def measure(case: Case, args: argparse.Namespace) -> dict[str, float]:
+    row = {"search": makespan(case, "search", args.time_limit, args), "lower bound": lower_bound(case.instance)}
+    if case.best_known is not None:
+        row["best known"] = case.best_known
+    return row | {method: makespan(case, method, args.peer_time_limit, args) for method in ("rule", *args.peers)}
+
+
+def summary(groups: dict[str, list[dict[str, float]]]) -> str:
+    """A Markdown table of mean makespans, and of the mean ratio of `search` to each other column."""
+    others = list(next(iter(groups.values()))[0])[1:]
+    lines = [["set", "instances", "search", *(f"{other} (ratio)" for other in others)], ["---"] * (3 + len(others))]
+    for group, rows in groups.items():
+        cells = (
+            f"{mean(row[other] for row in rows):.1f} ({mean(row['search'] / row[other] for row in rows):.4f})"
+            for other in others
+        )
+        lines.append([group, str(len(rows)), f"{mean(row['search'] for row in rows):.1f}", *cells])
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _rows(path: Path) -> list[dict[str, str]]:
+    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("set", choices=["wmfs", "shapes", "fjsp"])
+    parser.add_argument("--folder", type=Path, help="of the set fjsp")
+    parser.add_argument("--only", default="", metavar="TEXT", help="take the instances with this in their name")
+    parser.add_argument("--every", type=count, default=1, metavar="N", help="take every n-th of them")
+    parser.add_argument("--time-limit", type=float, default=10.0, metavar="SECONDS")
+    parser.add_argument("--peers", type=names, default=[], metavar="A,B", help=f"any of {', '.join(PEERS)}")
+    parser.add_argument("--peer-time-limit", type=float, default=60.0, metavar="SECONDS")
+    parser.add_argument("--threads", type=count, default=2)
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    if args.set == "fjsp" and not (args.folder and (args.folder / "bounds.csv").is_file()):
+        parser.error("the set fjsp needs a --folder with a bounds.csv")
+    if set(args.peers) - set(PEERS if args.set == "fjsp" else ["cpsat"]):
+        parser.error("the peers are cpsat and, for the set fjsp, pyjobshop")
+    source = wmfs_cases() if args.set == "wmfs" else shape_cases() if args.set == "shapes" else fjsp_cases(args.folder)
+    cases = [case for case in source if args.only in case.name][:: args.every]
+    if not cases:
+        parser.error(f"no instance has {args.only!r} in its name")
+
+    groups = defaultdict(list)
+    for case in cases:
+        row = measure(case, args)
+        groups[case.group].append(row)
+        print(f"{case.name:26}", *(f"{key} {value:<7.0f}" for key, value in row.items()), flush=True)
+    peers = f", peers {args.peer_time_limit:g} s" if args.peers else ""
+    print(f"\nMean makespans. search {args.time_limit:g} s{peers}; threads: {args.threads}\n\n{summary(groups)}")
+
+
+if __name__ == "__main__":
+    main()

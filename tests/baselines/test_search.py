@@ -1,0 +1,99 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from baselines.cpsat import cpsat
+from baselines.rules import Rule, dispatch
+from baselines.search import search
+from pas_env.checker import check
+from pas_env.generator import Generator
+from pas_env.instance import Job, Pallet
+from pas_env.method import Run
+from pas_env.state import Outage, ShopState
+from pas_env.suite import builtin
+from tests.shops import awkward_shop, interrupt, op, shop
+
+MEDIUM = Generator(10, 8, 6, 8, 2)(1)
+PLAIN = Generator(10, 8, 6, machines_per_operation=(1, 3))(1)
+
+
+def by_rule(state, rule=Rule.REGRET):
+    return dispatch(rule, state, Run()).schedule
+
+
+def searched(state, **settings):
+    """The result, once it is known to be feasible and to be the one that was reported."""
+    run = Run(**settings)
+    result = search(state, run)
+    assert check(state, result.schedule) == []
+    assert result.schedule.objective(state.instance) == pytest.approx(run.trace[-1][1])
+    assert result.lower_bound <= run.trace[-1][1]
+    return result
+
+
+@pytest.mark.parametrize(
+    ("name", "optimum"), [("stations-1", 35), ("stations-2", 32), ("wmfs01", 301), ("wmfs02", 151), ("wmfs03", 163)]
+)
+def test_proves_the_optimum_of_a_tiny_shop(name, optimum):
+    result = searched(ShopState(builtin(name)), iterations=2000)
+    assert (result.schedule.makespan, result.status, result.lower_bound) == (optimum, "optimal", optimum)
+
+
+def test_stops_at_the_lower_bound():
+    # Two machines share 72 units of work evenly at best. Shortest first leaves the 12 for last, and ends at 42.
+    jobs = [Job(f"J{n}", (op(M1=time, M2=time),)) for n, time in enumerate([12] + [2] * 30)]
+    state = ShopState(shop(*jobs))
+    result = searched(state, iterations=10**7, start=by_rule(state, Rule.SPT))
+    assert (result.schedule.makespan, result.status) == (36, "optimal")
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_plans_from_any_state_and_any_start(seed):
+    rng = np.random.default_rng(seed)
+    instance = awkward_shop(rng, jobs=14, operations=8)
+    empty = ShopState(instance)
+    for state in (empty, interrupt(instance, by_rule(empty, Rule.RANDOM), rng)):
+        start = by_rule(state, Rule.RANDOM)
+        result = searched(state, seed=seed, iterations=3, start=start)
+        assert result.schedule.objective(instance) <= start.objective(instance)
+
+
+@pytest.mark.parametrize("instance", [MEDIUM, PLAIN, Generator(40, 10, 10, 12, 3, time_scale=60)(1)])
+def test_is_well_ahead_of_the_rule(instance):
+    state = ShopState(instance)
+    assert searched(state, iterations=40).schedule.makespan <= 0.93 * by_rule(state).makespan
+
+
+def test_plans_round_closures_to_come():
+    outages = [Outage(name, start, start + 40) for name in MEDIUM.stations for start in range(100, 2000, 200)]
+    state = ShopState(MEDIUM, outages=tuple(outages))
+    assert searched(state, iterations=40).schedule.makespan <= 0.93 * by_rule(state).makespan
+
+
+def test_minimises_tardiness_where_that_is_the_objective():
+    jobs = [replace(job, due=60 * number, weight=1 + number % 3) for number, job in enumerate(MEDIUM.jobs)]
+    late = replace(MEDIUM, jobs=tuple(jobs), objective="weighted-tardiness")
+    shortest = searched(ShopState(MEDIUM), iterations=40).schedule
+    assert searched(ShopState(late), iterations=40).schedule.objective(late) < 0.9 * shortest.objective(late)
+
+
+@pytest.mark.parametrize("pallets", [0, 4])
+def test_matches_a_proven_optimum_beyond_tiny_shops(pallets):
+    state = ShopState(Generator(6, 4, 4, pallets, 2, machines_per_operation=(1, 2))(3))
+    proof = cpsat(state, Run(iterations=20_000))
+    assert proof.status == "optimal"
+    assert searched(state, iterations=100).schedule.makespan == proof.schedule.makespan
+
+
+def test_copes_with_times_of_very_different_sizes():
+    giant = Job("giant", (op("F1", M1=10**12), op(M2=1)), release=10**11)
+    pallets = (*MEDIUM.pallets, Pallet("unused", 10**9, 0))
+    state = ShopState(replace(MEDIUM, jobs=(*MEDIUM.jobs, giant, replace(giant, name="twin")), pallets=pallets))
+    assert searched(state, iterations=10).schedule.makespan <= by_rule(state).makespan
+
+
+@pytest.mark.parametrize("instance", [MEDIUM, PLAIN])
+def test_threads_repeat_exactly(instance):
+    first, again, other = (searched(ShopState(instance), seed=seed, iterations=10, threads=3) for seed in (1, 1, 2))
+    assert first.schedule == again.schedule != other.schedule
