@@ -45,7 +45,7 @@ def load_policy(folder: Path) -> tuple[Architecture, Tensors]:
 
 
 def write_tensors(path: Path, version: str, tensors: Tensors, notes: dict[str, Any]) -> None:
-    header = json.dumps({"format": version, "sha256": _checksum(tensors), "notes": notes})
+    header = json.dumps({"format": version, "sha256": checksum(tensors), "notes": notes})
     write_atomically(path, safetensors.numpy.save(tensors, {"pas": header}))
 
 
@@ -56,11 +56,11 @@ def read_tensors(path: Path, version: str) -> tuple[Tensors, dict[str, Any]]:
         with safetensors.safe_open(path, "numpy") as file:
             tensors = {name: file.get_tensor(name) for name in list(file.keys())}
             header = json.loads(file.metadata()["pas"])
-        found, checksum, notes = header["format"], header["sha256"], header["notes"]
+        found, stored, notes = header["format"], header["sha256"], header["notes"]
     except (OSError, ValueError, TypeError, KeyError, safetensors.SafetensorError) as error:
         raise InputError(f"{path}: damaged, or not written by pas-env ({error})") from None
     _check_format(path, found, version)
-    if checksum != _checksum(tensors):
+    if stored != checksum(tensors):
         raise InputError(f"{path}: damaged: its checksum does not match its tensors")
     return tensors, notes
 
@@ -92,5 +92,5 @@ def _check_format(path: Path, found: object, version: str) -> None:
         raise InputError(f"{path}: the format is {found!r}, and this version reads {version!r}")
 
 
-def _checksum(tensors: Tensors) -> str:
+def checksum(tensors: Tensors) -> str:
     return hashlib.sha256(b"".join(name.encode() + tensors[name].tobytes() for name in sorted(tensors))).hexdigest()

@@ -58,7 +58,9 @@ def compile_layers(architecture: Architecture, weights: dict[str, np.ndarray]) -
 
     rounds = [[matrix(f"rounds.{turn}.{name}") for name in ROUND_LAYERS] for turn in range(architecture.rounds)]
     shape = architecture.rounds, len(ROUND_LAYERS), architecture.width + 1, architecture.width
-    layers = Layers(**{name: matrix(name) for name in architecture.layers()}, rounds=np.float32(rounds).reshape(shape))
+    layers = Layers(
+        **{name: matrix(name) for name in architecture.layers()}, rounds=np.array(rounds, np.float32).reshape(shape)
+    )
     unseen = [list(FEATURES["candidates"]).index(name) for name in architecture.blind_to]
     layers.from_candidate[unseen] = layers.rule[:, unseen] = 0
     return layers
@@ -102,7 +104,7 @@ def evaluate(layers: Layers, graph: Graph) -> tuple[np.ndarray, float]:
 
 @kernel
 def choose(scores: np.ndarray, temperature: float, chance: float) -> int:
-    """The best candidate at temperature 0. Otherwise a draw by a uniform `chance`, and `scores` become probabilities."""
+    """The best candidate at temperature 0. Else a draw by a uniform `chance`, and `scores` become probabilities."""
     best = 0
     for index in range(len(scores)):
         if scores[index] > scores[best]:

@@ -42,7 +42,7 @@ class Wiring:
     def to_graph(self, kind: int) -> Edges:
         """From all rows of `kind` to their graph, for a mean."""
         graphs, rows, ones = self.from_graph(kind)
-        return Edges(rows, graphs, ones / np.float32(self.counts[:, kind])[graphs])
+        return Edges(rows, graphs, ones / self.counts[graphs, kind].astype(np.float32))
 
     def from_graph(self, kind: int) -> Edges:
         graphs = np.repeat(np.arange(len(self.counts)), self.counts[:, kind])

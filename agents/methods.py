@@ -61,14 +61,16 @@ def gnn_sample(state: ShopState, run: Run, policy: Policy | None = None, beam: B
             number += run.threads
         return children
 
-    with ThreadPoolExecutor(run.threads) as pool:
-        while len(parents[0]) < length and run.spent() < 1:
+    with ThreadPoolExecutor(run.threads) as pool:  # The beam takes at least as long as the greedy pass did.
+        while began < 0.45 and len(parents[0]) < length and not run.stopped:
             parts = pool.map(partial(sample, parents=parents), range(run.threads), passes)
             children = {expected: steps for part in parts for expected, steps in part.items()}
             ranked = sorted(children)[: math.ceil(beam.survivors * len(children))]
             parents = [children[expected] for expected in ranked]
-            if len(parents[0]) == length and ranked[0] < best[0]:
-                best = ranked[0], parents[0]
+    if len(parents[0]):  # The leader is complete, unless the run was stopped on the way.
+        makespan = extend(policy.layers, passes[0], parents[0], 0.0, np.zeros(length - len(parents[0])))
+        if makespan < best[0]:
+            best = makespan, passes[0].steps
     run.report(best[0])
     return Result(to_schedule(state, shop, best[1]))
 

@@ -7,7 +7,7 @@ import numpy as np
 from pas_env.compiled import allocating
 from pas_env.graph import LAYOUT, Graph
 
-_COUNT_OF = [layout.count for layout in LAYOUT.values()]
+_COUNT_OF = [layout.rows for layout in LAYOUT.values()]
 
 
 def compact(batch: Graph) -> Graph:

@@ -14,6 +14,7 @@ from agents import ragged
 from agents.architecture import Architecture
 from agents.network import Network
 from agents.policy import Policy
+from pas_env.errors import InputError
 from pas_env.graph import as_graph
 
 __all__ = ["GraphPolicy"]
@@ -35,6 +36,8 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
 
     def adopt(self, policy: Policy) -> None:
         """Take the weights of a policy of the same width and rounds."""
+        if policy.architecture != self._architecture:
+            raise InputError(f"the policy has {policy.architecture}, and this one has {self._architecture}")
         self.network.set_weights(policy.weights)
 
     def forward(

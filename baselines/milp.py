@@ -30,7 +30,7 @@ def milp(state: ShopState, run: Run) -> Result:
     instance.require_only({Feature.WEIGHTED_TARDINESS}, "milp")
     shop = pack(state)
     operations = len(shop.operations)
-    published_seconds = 3600 if operations < 100 else 7200 if operations <= 200 else 14400
+    published_seconds = 3600 if operations < 100 else 7200 if operations < 200 else 14400
     model = LinearModel(shop, Deadline(run, shop, published_seconds))
     if (size := model.ordering_rows()) > MOST_ROWS:
         raise UnsupportedError(

@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from pas_env.candidates import clamping_left, clamping_with, most_candidates, offer
-from pas_env.compiled import NEVER, Row, Table, inlined, kernel, table
+from pas_env.compiled import NEVER, NONE, Row, Table, inlined, kernel, table
 from pas_env.method import Result, Run
 from pas_env.plan import STEP, to_schedule
 from pas_env.shop import Shop, pack
@@ -46,12 +46,14 @@ def play(shop: Shop, floor: Floor, candidates: Table, rule: int, rng: np.random.
         for job in range(len(shop.jobs)):
             if floor.jobs[job].operation < shop.jobs[job].end:
                 most_work = max(most_work, _work_left(shop, floor.jobs[job]))
-        best, best_score = 0, (np.inf, 0, 0)
+        best, best_score, operation = 0, (np.inf, 0, 0), NONE
         for index in range(len(offered)):
             step = offered[index]
-            progress = floor.jobs[shop.operations[step.operation].job]
-            regret = clamping_with(shop, step) - clamping_left(shop, progress)
-            first = rng.random() if rule == Rule.RANDOM else _score(shop, rule, step, progress, regret, now, most_work)
+            if step.operation != operation:
+                operation, progress = step.operation, floor.jobs[shop.operations[step.operation].job]
+                clamping, urgency = clamping_left(shop, progress), _work_left(shop, progress) / most_work
+            regret = clamping_with(shop, step) - clamping
+            first = rng.random() if rule == Rule.RANDOM else _score(shop, rule, step, progress, regret, now, urgency)
             score = (first, 0, 0) if rule == Rule.REGRET else (first, step.end, regret)
             if score < best_score:
                 best, best_score = index, score
@@ -60,18 +62,18 @@ def play(shop: Shop, floor: Floor, candidates: Table, rule: int, rng: np.random.
 
 
 @inlined
-def _score(shop: Shop, rule: int, step: Row, progress: Row, regret: int, now: int, most_work: int) -> float:
+def _score(shop: Shop, rule: int, step: Row, progress: Row, regret: int, now: int, urgency: float) -> float:
     if rule == Rule.FIFO:
         return float(progress.ready)
     if rule == Rule.SPT:
         return float(step.end - step.start)
     if rule == Rule.MOST_WORK:
-        return -float(_work_left(shop, progress))
+        return -urgency
     if rule == Rule.EARLIEST_FINISH:
         return float(step.end)
     delay, wait = step.load_start - now, step.start - step.load_end
     slower = step.end - step.start - shop.operations[step.operation].least_time
-    return (delay + wait + slower + REGRET_WEIGHT * regret) / shop.unit - _work_left(shop, progress) / most_work
+    return (delay + wait + slower + REGRET_WEIGHT * regret) / shop.unit - urgency
 
 
 @inlined

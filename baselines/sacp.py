@@ -157,8 +157,11 @@ def _mutate(
 @inlined
 def _apply(bench: Bench, genes: np.ndarray, mutation: int, path: Table) -> None:
     if mutation == Mutation.RANDOM:
-        for _ in range(RANDOM_GENES):
-            _reselect(bench, genes, draw(bench.stream, len(bench.shop.operations)))
+        wanted, size = RANDOM_GENES, len(bench.shop.operations)
+        for operation in range(size):  # Selection sampling draws none twice.
+            if wanted and draw(bench.stream, size - operation) < wanted:
+                _reselect(bench, genes, operation)
+                wanted -= 1
     else:
         for link in path:
             if link.point == (mutation == Mutation.CRITICAL_POINTS):
@@ -167,11 +170,10 @@ def _apply(bench: Bench, genes: np.ndarray, mutation: int, path: Table) -> None:
 
 @inlined
 def _reselect(bench: Bench, genes: np.ndarray, operation: int) -> None:
-    """Another machine or another pallet, by the toss of a coin."""
-    if uniform(bench.stream) < 0.5:
-        layer, count = MACHINES, machine_count(bench.shop, operation)
-    else:
-        layer, count = PALLETS, pallet_count(bench.shop, operation)
+    """Another machine or another pallet, by the toss of a coin if there is a choice of both."""
+    machines, pallets = machine_count(bench.shop, operation), pallet_count(bench.shop, operation)
+    by_machine = pallets == 1 or (machines > 1 and uniform(bench.stream) < 0.5)
+    layer, count = (MACHINES, machines) if by_machine else (PALLETS, pallets)
     genes[layer, operation] = draw_other(bench.stream, count, genes[layer, operation])
 
 

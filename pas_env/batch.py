@@ -49,7 +49,7 @@ class Batch:
         self._actions = np.arange(self.capacity.candidates)
         self._offered = np.zeros(size, np.int32)
 
-    def spaces(self) -> tuple[spaces.Dict, spaces.Discrete]:
+    def spaces(self) -> tuple[spaces.Space, spaces.Space]:
         """The observation and action spaces of one copy."""
         boxes: dict[str, spaces.Space] = {}
         for name, array in empty_graph(self.capacity)._asdict().items():
@@ -73,10 +73,10 @@ class Batch:
         """Begin a new episode where `fresh`, and act elsewhere. Returns graphs, rewards, which have ended, and infos."""
         illegal = ~fresh & ((actions < 0) | (actions >= self._offered))
         if self.strict and illegal.any():
-            index = illegal.argmax()
+            index = int(illegal.argmax())
             raise InputError(f"action {actions[index]} is illegal: {self._offered[index]} candidates are on offer")
         if self._generator:
-            for index in np.flatnonzero(fresh):
+            for index in np.flatnonzero(fresh).tolist():
                 self.states[index] = ShopState(self._generator(rng))
                 self.episodes[index] = new_episode(pack(self.states[index]), *self._options)
                 _put(self._compiled, index, self.episodes[index])

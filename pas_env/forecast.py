@@ -15,7 +15,7 @@ DEMAND = columns(
     expected=np.float64,  # work of the operations not yet dispatched, by their shares
     certain=np.float64,  # the part that has no other resource to go to
     load=np.float64,  # expected work, and work booked after now
-    price=np.float64,  # near 1 on the bottleneck, near 0 where there is time to spare
+    price=np.float64,  # of its time: near 1 on the bottleneck, near 0 where there is time to spare
     free=np.int64,  # the end of what is booked
     offers=np.int64,  # candidates that use it
     attention=np.float64,  # the weight of its edges in the graph
@@ -48,6 +48,8 @@ def new_forecast(shop: Shop) -> Forecast:
     operations, ahead = shop.operations, table(len(shop.operations), AHEAD)
     _balance(machines, np.append(operations.first_option, len(shop.options)), shop.unit)
     _balance(pallets, np.append(operations.first_fit, len(shop.fits)), shop.unit)
+    # An episode adds the clamping that is really left to the pallets' loads.
+    pallets.uses.work = np.repeat(operations.least_time, operations.end_fit - operations.first_fit)
     forecast = Forecast(machines, pallets, ahead)
     _look_ahead(shop, forecast)
     return forecast
@@ -69,12 +71,6 @@ def expect(shop: Shop, forecast: Forecast, index: int, sign: int) -> None:
     operation = shop.operations[index]
     _add_demand(forecast.machines, operation.first_option, operation.end_option, sign)
     _add_demand(forecast.pallets, operation.first_fit, operation.end_fit, sign)
-
-
-@inlined
-def price_of(load: float, highest_load: float) -> float:
-    ratio = load / highest_load if highest_load > 0 else 0.0
-    return 0.02 + ratio * ratio * ratio * ratio
 
 
 @inlined
@@ -101,7 +97,7 @@ def _add_demand(market: Market, first: int, end: int, sign: int) -> None:
 
 @allocating
 def _pallet_work(shop: Shop) -> np.ndarray:
-    """For each fit: the least processing time, an even part of the job's clamping, and what this pallet adds to that."""
+    """For each fit: the least processing time, an even part of the job's clamping, and what this pallet adds."""
     before = np.full(len(shop.fits), NEVER)  # the least clamping that brings the job onto the pallet
     work = np.zeros(len(shop.fits))
     for job in shop.jobs:
@@ -144,7 +140,7 @@ def _balance(market: Market, firsts: np.ndarray, unit: float) -> None:
                     loads[use.resource] += use.share * use.work
         highest = loads.max() if len(loads) else 0.0
         for resource in range(len(loads)):
-            market.demand[resource].price = price_of(loads[resource], highest)
+            market.demand[resource].price = 0.02 + (loads[resource] / (highest or 1.0)) ** 4
 
 
 @kernel

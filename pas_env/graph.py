@@ -23,11 +23,12 @@ FEATURES: dict[str, dict[str, str]] = {
         "pallet_rigidity": "1 over the number of its pallets, or 0 without any",
         "machine_wait": "the least time lost to a busy or slower machine",
         "pallet_wait": "the least time lost to a busy pallet or to extra clamping",
-        "machine_price": "how loaded its machines are, by their shares",
-        "pallet_price": "how loaded its pallets are, by their shares",
+        "machine_price": "the price of its machines, by their shares",
+        "pallet_price": "the price of its pallets, by their shares",
         "work": "the job's least remaining time, from this operation on, as a load",
         "urgency": "that time over the largest among all jobs",
         "slack": "how much the job can lose before it sets the horizon",
+        "price": "what the job's time is worth",
         "operations_left": "how many the job has left",
         "clamping_share": "the part of the remaining time that is loading and unloading",
         "machine_pressure": "how loaded the machines of the job's remaining work were at the start",
@@ -39,7 +40,7 @@ FEATURES: dict[str, dict[str, str]] = {
             "load": "booked and expected work",
             "certain": "work that no other resource can take, as a load",
             "slack": "how long it can idle before it sets the horizon",
-            "price": "near 1 for the most loaded of its kind, near 0 with time to spare",
+            "price": "what its time is worth",
             "wanted": "the weight of its edges",
             "offers": "its share of the candidates",
             **own,
@@ -66,6 +67,10 @@ FEATURES: dict[str, dict[str, str]] = {
         "machine_slack": "the same for top_machine_load",
         "pallet_slack": "the same for mean_pallet_load",
         "station_slack": "the same for station_load",
+        "station_price": "what a station's time is worth",
+        "pallet_price": "the same for the pallets' remaining work",
+        "idle_price": "the part of all prices that belongs to what is free about now",
+        "total_price": "the sum of all prices, in eighths",
         "open_jobs": "unfinished jobs, in eighths",
         "jobs_per_machine": "unfinished jobs for each machine",
         "pallets_per_job": "pallets for each unfinished job",
@@ -84,8 +89,11 @@ FEATURES: dict[str, dict[str, str]] = {
         "load": "load time, or 0",
         "unload": "unload time, or 0",
         "unload_wait": "between the machine and the unload",
-        "machine_premium": "its time by the machine's price, less what the operation expected to pay",
-        "pallet_premium": "the same for the pallet",
+        "job_cost": "the time that it takes from its job less the work that it gets done, by the job's price",
+        "machine_cost": "the same for machines",
+        "pallet_cost": "the same for pallets",
+        "station_cost": "the same for stations",
+        "idle_cost": "its delay, by the price of all that stands idle meanwhile",
         "machine_share": "the operation's share on this machine when loads are balanced",
         "pallet_share": "the same for the pallet",
         "machine_idle": "the gap that it leaves before it on the machine",
@@ -108,7 +116,7 @@ OPERATIONS, MACHINES, PALLETS, STATIONS, SHOPS, CANDIDATES, MACHINE_EDGES, PALLE
 
 
 class Graph(NamedTuple):
-    """Each array is (rows, columns), and only the first `counts[...]` rows are used. A batch has a further first axis."""
+    """Each array is (rows, columns), of which `counts` says how many are used. A batch has a further first axis."""
 
     operations: np.ndarray
     machines: np.ndarray
@@ -126,9 +134,9 @@ class Graph(NamedTuple):
 
 
 class Layout(NamedTuple):
-    count: int  # the entry of `counts` that gives its rows
+    rows: int  # the entry of `counts` that gives its rows
     width: int
-    dtype: type
+    dtype: type[np.generic]
 
 
 LAYOUT = {

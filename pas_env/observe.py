@@ -4,7 +4,7 @@ import numpy as np
 
 from pas_env.candidates import clamping_with
 from pas_env.compiled import NEVER, NONE, Row, allocating, columns, inlined, kernel
-from pas_env.episode import Episode
+from pas_env.episode import JOB_STRETCH, Episode
 from pas_env.forecast import Market, mean_price
 from pas_env.graph import (
     CANDIDATES,
@@ -90,7 +90,7 @@ def observe(episode: Episode, graph: Graph) -> None:
 
 
 @inlined
-def _bent(amount: float, unit: float) -> float:
+def _bent(amount: float, unit: float) -> np.float32:
     """About amount / unit while that is small, and never beyond ±LIMIT."""
     value = np.float32(amount)
     return value / (np.float32(unit) + abs(value) * np.float32(1 / LIMIT))
@@ -148,7 +148,7 @@ def _observe_operations(episode: Episode, graph: Graph) -> None:
             row.machine_price = mean_price(forecast.machines, *options)[0]
             row.work = min(LIMIT, work * per_horizon)
             row.urgency = min(np.float32(LIMIT), np.float32(work) / np.float32(status.most_work))
-            row.slack = slack
+            row.slack, row.price = slack, episode.jobs[job].price
             row.operations_left = _bent(end - index, 4)
             row.clamping_share = np.float32(clamping) / np.float32(work) if clamping else 0
             row.machine_pressure, row.pallet_pressure = ahead.machine_pressure, ahead.pallet_pressure
@@ -215,6 +215,7 @@ def _observe_candidates(episode: Episode, graph: Graph) -> None:
             rows[index, 0].lag = _bent(step.end - quickest, shop.unit)
             _observe_timing(episode, step, rows[index, 0])
             _observe_effects(episode, step, rows[index, 0])
+            _observe_costs(episode, step, rows[index, 0])
         first = end
 
 
@@ -248,15 +249,15 @@ def _observe_timing(episode: Episode, step: Row, row: Row) -> None:
 def _observe_effects(episode: Episode, step: Row, row: Row) -> None:
     """What the candidate means for the resources."""
     shop, floor, unit, now = episode.shop, episode.floor, episode.shop.unit, episode.status[0].now
-    operation, machines, pallets = shop.operations[step.operation], episode.forecast.machines, episode.forecast.pallets
+    machines, pallets = episode.forecast.machines, episode.forecast.pallets
     machine, pallet = shop.options[step.option].machine, shop.fits[step.fit].pallet
-    row.machine_premium = _bent(_bid(machines, step.option, operation.first_option, operation.end_option), unit)
+    machines.demand[machine].offers += 1
     row.machine_share = machines.uses[step.option].share
     row.machine_idle = _bent(_idle_before(episode, machine, step.start), unit)
     row.fills_gap = step.start < machines.demand[machine].free
-    row.pallet_premium = row.pallet_share = row.pallet_idle = row.load_idle = row.unload_idle = 0
+    row.pallet_share = row.pallet_idle = row.load_idle = row.unload_idle = 0
     if pallet != NONE:
-        row.pallet_premium = _bent(_bid(pallets, step.fit, operation.first_fit, operation.end_fit), unit)
+        pallets.demand[pallet].offers += 1
         row.pallet_share = pallets.uses[step.fit].share
         row.pallet_idle = _bent(step.load_start - max(now, floor.pallets[pallet].ready), unit)
     if step.load_station != NONE:
@@ -266,11 +267,33 @@ def _observe_effects(episode: Episode, step: Row, row: Row) -> None:
 
 
 @inlined
-def _bid(market: Market, row: int, first: int, end: int) -> float:
-    """Count a candidate's use of a resource, and return what it costs beyond the operation's expected cost."""
-    demand = market.demand[market.uses[row].resource]
-    demand.offers += 1
-    return demand.price * market.uses[row].work - mean_price(market, first, end)[1]
+def _observe_costs(episode: Episode, step: Row, row: Row) -> None:
+    """Roughly what the candidate adds to the estimate, by where it arises."""
+    shop, forecast, status, unit = episode.shop, episode.forecast, episode.status[0], episode.shop.unit
+    operation, option, fit = shop.operations[step.operation], shop.options[step.option], shop.fits[step.fit]
+    job, machine = episode.jobs[operation.job], forecast.machines.demand[option.machine]
+    span, clamping = (
+        step.unload_end - step.load_start,
+        step.load_end - step.load_start + step.unload_end - step.unload_start,
+    )
+    clamping_done = job.clamping - clamping_with(shop, step) + clamping
+    row.idle_cost = _bent(status.idle_price * (step.load_start - status.now), unit)
+    row.job_cost = _bent(job.price * (span - JOB_STRETCH * (operation.least_time + clamping_done)), unit)
+    taken = max(option.time, step.end - max(machine.free, step.load_start))
+    expected = mean_price(forecast.machines, operation.first_option, operation.end_option)[1]
+    row.machine_cost = _bent(machine.price * taken - expected, unit)
+    row.pallet_cost = row.station_cost = 0
+    if fit.pallet != NONE:
+        price = forecast.pallets.demand[fit.pallet].price
+        expected = mean_price(forecast.pallets, operation.first_fit, operation.end_fit)[1]
+        cost = price * span - expected - status.pallet_price * clamping_done
+        if step.keep:  # which also settles the pallet of the next operation
+            following = shop.operations[step.operation + 1]
+            cost += (
+                price * following.least_time - mean_price(forecast.pallets, following.first_fit, following.end_fit)[1]
+            )
+        row.pallet_cost = _bent(cost, unit)
+        row.station_cost = _bent(status.station_price * (clamping - clamping_done), unit)
 
 
 @inlined
@@ -314,12 +337,9 @@ def _observe_demand(episode: Episode, demand: Row, row: Row) -> None:
 @inlined
 def _observe_shop(episode: Episode, row: Row) -> None:
     shop, status, unit, per_horizon = episode.shop, episode.status[0], episode.shop.unit, _per_horizon(episode)
-    work = 0
-    for job in episode.jobs:
-        work += job.work
     row.horizon = _bent(status.horizon, 8 * unit)
     row.longest_job = status.longest_job * per_horizon
-    row.mean_job = work / status.open_jobs * per_horizon
+    row.mean_job = status.work / status.open_jobs * per_horizon
     row.mean_machine_load = status.mean_machine_load * per_horizon
     row.top_machine_load = status.top_machine_load * per_horizon
     row.mean_pallet_load = status.mean_pallet_load * per_horizon
@@ -329,6 +349,8 @@ def _observe_shop(episode: Episode, row: Row) -> None:
     row.machine_slack = _bent(status.horizon - status.top_machine_load, unit)
     row.pallet_slack = _bent(status.horizon - status.mean_pallet_load, unit)
     row.station_slack = _bent(status.horizon - status.station_load, unit)
+    row.station_price, row.pallet_price = status.station_price, status.pallet_price
+    row.idle_price, row.total_price = status.idle_price / status.total_price, _bent(status.total_price, 8)
     row.open_jobs = _bent(status.open_jobs, 8)
     row.jobs_per_machine = _bent(status.open_jobs, shop.machines)
     row.pallets_per_job = _bent(len(shop.pallets), status.open_jobs)

@@ -56,7 +56,7 @@ METHODS = {
     "cpsat": Entry("baselines.cpsat:cpsat", "a constraint model, solved by CP-SAT", takes_start=True),
     "search": _searching("baselines.search:search", "our anytime, threaded search"),
     "gnn": Entry("agents.methods:gnn", "one greedy pass of the policy", takes_policy=True),
-    "gnn-sample": Entry("agents.methods:gnn_sample", "the best of many passes of the policy", takes_policy=True),
+    "gnn-sample": Entry("agents.methods:gnn_sample", "beam search guided by the policy", takes_policy=True),
     "gnn-search": _searching("pas_lab.gnn_search:gnn_search", "search from the policy's schedule", takes_policy=True),
 }
 

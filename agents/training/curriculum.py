@@ -30,7 +30,7 @@ class Curriculum:
 
     @classmethod
     def own(cls, instances: Sequence[Instance], seed: int) -> tuple["Curriculum", list[Instance]]:
-        """Split a user's instances: a fifth to select on, a fifth held out to show the gain, and the rest to train on."""
+        """Split a user's instances: a fifth to select on, a fifth held out to show the gain, the rest to train."""
         unique = {repr(replace(instance, name="")): instance for instance in instances}
         if len(unique) < 3:
             raise InputError("training on files needs three different instances: to train, to select and to test")

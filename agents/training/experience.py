@@ -1,5 +1,6 @@
 """Playing an instance on the vector environment, to get decisions to learn from."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from pas_env.vector import PasVectorEnv
 Teacher = Callable[[Instance], Schedule]
 SURE = 0.99  # A decision that was likelier than this has next to no gradient, and is left out.
 NEGLIGIBLE = 1e-4  # So is a candidate less likely than this, which is most of them.
+MOST_STEPS = 400  # kept of one episode, evenly spread, so that large shops fit in memory
 
 
 class Experience(NamedTuple):
@@ -85,10 +87,12 @@ def _play(env: PasVectorEnv, act: Callable[[Graph], tuple[np.ndarray, ...]], gae
     """
     observations, infos = env.reset()
     shop, graphs, decisions, estimates = env.batch.episodes[0].shop, [], [], [infos["estimate"]]
-    for _ in range(len(shop.operations)):
+    stride = math.ceil(len(shop.operations) / MOST_STEPS)
+    for step in range(len(shop.operations)):
         batch = Graph(**observations)
         actions, *decision = act(batch)
-        graphs.append(ragged.compact(batch))
+        if step % stride == 0:
+            graphs.append(ragged.compact(batch))
         decisions.append(decision)
         observations, _, _, _, infos = env.step(actions)
         estimates.append(infos["estimate"])
@@ -98,8 +102,8 @@ def _play(env: PasVectorEnv, act: Callable[[Graph], tuple[np.ndarray, ...]], gae
     advantages = rewards + np.diff(values, axis=0, append=0)
     for step in reversed(range(len(advantages) - 1)):
         advantages[step] += gae_lambda * advantages[step + 1]
-    arrays = (np.float32(array).ravel() for array in (probabilities, advantages, advantages + values))
-    return Experience(ragged.join(graphs), actions.ravel(), *arrays)
+    arrays = (array[::stride].astype(np.float32).ravel() for array in (probabilities, advantages, advantages + values))
+    return Experience(ragged.join(graphs), actions[::stride].ravel(), *arrays)
 
 
 @allocating

@@ -2,6 +2,7 @@
 
 import time
 from collections import defaultdict
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -9,14 +10,17 @@ import torch
 from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
+from agents.checkpoint import checksum
 from agents.network import Network
 from agents.policy import Policy
 from agents.training.curriculum import Curriculum
 from agents.training.experience import Experience, Teacher, best_sample, explore, follow
-from agents.training.progress import Progress, resume, save
+from agents.training.progress import Progress, RunFolder
 from agents.training.settings import Settings
 from agents.training.soap import Soap
 from pas_env.errors import InputError
+from pas_env.instance import Instance
+from pas_env.suite import builtin
 
 
 def train(
@@ -36,27 +40,42 @@ def train(
     if start:
         network.set_weights(start.weights)
     optimiser = Soap(network.parameters())
-    progress = resume(out, settings, curriculum, network, optimiser)
+    origin = {
+        "instances_from": curriculum.name,
+        "teacher": teacher.__name__,
+        "start": start and checksum(start.weights),
+    }
+    folder = RunFolder(out, asdict(settings) | origin, network, optimiser)
+    progress = folder.resume()
     yardstick = [reference(instance).makespan or 1 for instance in curriculum.validation]
 
-    def validate() -> None:
-        policy = Policy(settings.architecture, network.weights())
-        ratios = [policy.solve(i).makespan / usual for i, usual in zip(curriculum.validation, yardstick, strict=True)]
-        progress.validated(float(np.mean(ratios)))
-        board.add_scalar("validation/ratio", progress.curve[-1].ratio, progress.decisions)
-        save(out, settings, curriculum, network, optimiser, progress)
+    def policy() -> Policy:
+        return Policy(settings.architecture, network.weights())
 
-    began = time.perf_counter() - progress.seconds
-    bar_format = "{percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-    with SummaryWriter(out / "tensorboard") as board, tqdm(total=1, bar_format=bar_format, disable=None) as bar:
-        if not progress.curve:
-            validate()
-        while (spent := settings.spent(progress.iterations, progress.seconds)) < 1:
-            stage = settings.stage_at(spent)
+    def collect(stage: str, instances: list[Instance], rng: np.random.Generator) -> Experience:
+        if stage == "imitate":
+            return Experience.join([follow(teacher, instance) for instance in instances])
+        play, layers = explore if stage == "ppo" else best_sample, policy().layers
+        return Experience.join([play(layers, instance, settings, rng) for instance in instances])
+
+    def validate() -> None:
+        makespans = [schedule.makespan for schedule in map(policy().solve, curriculum.validation)]
+        progress.validated(float(np.mean(np.divide(makespans, yardstick))))
+
+    if not progress.curve:
+        validate()
+        folder.save(progress)
+    for stage, _ in settings.stages:  # Compiles what the stages need, before the clock starts.
+        network(collect(stage, [builtin("stations-2")], np.random.default_rng(0)).graphs)[1].sum().backward()
+
+    began, spent = time.perf_counter() - progress.seconds, settings.spent(progress.iterations, progress.seconds)
+    bar = tqdm(total=1, initial=min(spent, 1), bar_format="{percentage:3.0f}%|{bar}| {elapsed}{postfix}", disable=None)
+    with SummaryWriter(out / "tensorboard") as board, bar:
+        while spent < 1:
+            progress.stage = max(progress.stage, settings.stage_at(spent))  # A larger budget repeats no earlier stage.
+            stage = settings.stages[progress.stage][0]
             rng = np.random.default_rng([settings.seed, progress.iterations])  # so a resumed run needs no saved state
-            experience = _collect(
-                stage, Policy(settings.architecture, network.weights()), settings, curriculum, teacher, rng
-            )
+            experience = collect(stage, [curriculum.draw(rng) for _ in range(settings.instances)], rng)
 
             optimiser.param_groups[0]["lr"] = settings.learning_rate * (1 - 0.95 * spent)
             for name, value in _learn(stage, network, optimiser, experience, settings, rng).items():
@@ -68,19 +87,11 @@ def train(
             spent = settings.spent(progress.iterations, progress.seconds)
             if progress.iterations % settings.validate_every == 0 or spent >= 1:
                 validate()
+                board.add_scalar("validation/ratio", progress.curve[-1].ratio, progress.decisions)
+            folder.save(progress)
             bar.set_postfix_str(f"{stage}, {progress}", refresh=False)
             bar.update(min(spent, 1) - bar.n)
     return progress
-
-
-def _collect(
-    stage: str, policy: Policy, settings: Settings, curriculum: Curriculum, teacher: Teacher, rng: np.random.Generator
-) -> Experience:
-    instances = [curriculum.draw(rng) for _ in range(settings.instances)]
-    if stage == "imitate":
-        return Experience.join([follow(teacher, instance) for instance in instances])
-    play = explore if stage == "ppo" else best_sample
-    return Experience.join([play(policy.layers, instance, settings, rng) for instance in instances])
 
 
 def _learn(

@@ -9,8 +9,6 @@ import torch
 
 from agents.checkpoint import read_tensors, save_policy, write_tensors
 from agents.network import Network
-from agents.training.curriculum import Curriculum
-from agents.training.settings import Settings
 from pas_env.errors import InputError
 from pas_env.files import write_atomically
 
@@ -27,6 +25,7 @@ class Validation(NamedTuple):
 @dataclass
 class Progress:
     iterations: int = 0
+    stage: int = 0
     decisions: int = 0  # learned from
     seconds: float = 0.0
     curve: list[Validation] = field(default_factory=list)
@@ -43,51 +42,45 @@ class Progress:
         return f"validation {self.curve[-1].ratio:.3f} (best {self.best.ratio:.3f}), {speed:,.0f} decisions a second"
 
 
-def save(
-    out: Path,
-    settings: Settings,
-    curriculum: Curriculum,
-    network: Network,
-    optimiser: torch.optim.Optimizer,
-    progress: Progress,
-) -> None:
-    """Save the run, and its policy if that is the best so far."""
-    weights, notes = network.weights(), {"recipe": _recipe(settings, curriculum), "progress": asdict(progress)}
-    if progress.best is progress.curve[-1]:
-        record = notes["recipe"] | {"decisions": progress.decisions, "validation": progress.best._asdict()}
-        save_policy(out, settings.architecture, weights, record)
-    moments = {
-        f"optimiser/{index}/{name}": tensor.cpu().numpy()
-        for index, state in optimiser.state_dict()["state"].items()
-        for name, tensor in state.items()
-    }
-    write_tensors(out / "training.safetensors", TRAINING_FORMAT, weights | moments, notes)
-    rows = "".join(f"{iterations},{seconds},{ratio}\n" for iterations, seconds, ratio in progress.curve)
-    write_atomically(out / "curve.csv", "iterations,seconds,ratio\n" + rows)
+class RunFolder:
+    """The files of a run. `recipe` is all that decides its course."""
 
+    def __init__(self, path: Path, recipe: dict[str, Any], network: Network, optimiser: torch.optim.Optimizer) -> None:
+        self.path, self.recipe = path, json.loads(json.dumps(recipe))
+        self.network, self.optimiser = network, optimiser
 
-def resume(
-    out: Path, settings: Settings, curriculum: Curriculum, network: Network, optimiser: torch.optim.Optimizer
-) -> Progress:
-    """Put the saved run, if there is one, into `network` and `optimiser`."""
-    path = out / "training.safetensors"
-    if not path.exists():
-        return Progress()
-    tensors, notes = read_tensors(path, TRAINING_FORMAT)
-    for name, value in _recipe(settings, curriculum).items():
-        if name not in _MAY_CHANGE and notes["recipe"].get(name) != value:
-            was = notes["recipe"].get(name)
-            raise InputError(
-                f"{out} holds a run with {name} {was}, not {value}: repeat its settings or use a new folder"
-            )
-    state: dict[int, dict[str, torch.Tensor]] = {}
-    for key in [key for key in tensors if key.startswith("optimiser/")]:
-        _, index, name = key.split("/")
-        state.setdefault(int(index), {})[name] = torch.tensor(tensors.pop(key))
-    network.set_weights(tensors)
-    optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
-    return Progress(**notes["progress"] | {"curve": [Validation(*row) for row in notes["progress"]["curve"]]})
+    def save(self, progress: Progress) -> None:
+        """Save the run, and its policy if that has just proved the best."""
+        weights = self.network.weights()
+        moments = {
+            f"optimiser/{index}/{name}": tensor.cpu().numpy()
+            for index, state in self.optimiser.state_dict()["state"].items()
+            for name, tensor in state.items()
+        }
+        notes = {"recipe": self.recipe, "progress": asdict(progress)}
+        write_tensors(self.path / "training.safetensors", TRAINING_FORMAT, weights | moments, notes)
+        if progress.best.iterations == progress.iterations:
+            record = self.recipe | {"decisions": progress.decisions, "validation": progress.best._asdict()}
+            save_policy(self.path, self.network.architecture, weights, record)
+        rows = "".join(f"{iterations},{seconds},{ratio}\n" for iterations, seconds, ratio in progress.curve)
+        write_atomically(self.path / "curve.csv", "iterations,seconds,ratio\n" + rows)
 
-
-def _recipe(settings: Settings, curriculum: Curriculum) -> dict[str, Any]:
-    return json.loads(json.dumps(asdict(settings) | {"instances_from": curriculum.name}))
+    def resume(self) -> Progress:
+        """Put the saved run, if there is one, into the network and the optimiser."""
+        if not (self.path / "training.safetensors").exists():
+            if (self.path / "policy.safetensors").exists():
+                raise InputError(f"{self.path} holds a policy but no run to resume: start from it into a new folder")
+            return Progress()
+        tensors, notes = read_tensors(self.path / "training.safetensors", TRAINING_FORMAT)
+        for name, value in self.recipe.items():
+            if name not in _MAY_CHANGE and (was := notes["recipe"].get(name)) != value:
+                raise InputError(f"{self.path} holds a run with {name} {was}, not {value}: use a new folder")
+        state: dict[int, dict[str, torch.Tensor]] = {}
+        for key in [key for key in tensors if key.startswith("optimiser/")]:
+            _, index, name = key.split("/")
+            state.setdefault(int(index), {})[name] = torch.tensor(tensors.pop(key))
+        self.network.set_weights(tensors)
+        self.optimiser.load_state_dict(self.optimiser.state_dict() | {"state": state})
+        progress = Progress(**notes["progress"] | {"curve": [Validation(*row) for row in notes["progress"]["curve"]]})
+        self.save(progress)  # The run may have been killed between its files.
+        return progress

@@ -1,7 +1,9 @@
 """Every setting of a training run, and the presets."""
 
 import math
+from bisect import bisect
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 from agents.architecture import Architecture
 from pas_env.errors import InputError
@@ -15,8 +17,8 @@ class Settings:
     iterations: int | None = None  # the budget, as rounds of collecting and learning; such a run repeats exactly
     minutes: float | None = 10  # or as time; with both, the first to run out
     stages: tuple[tuple[str, float], ...] = (
-        ("imitate", 0.05),
-        ("ppo", 0.95),
+        ("imitate", 0.013),
+        ("ppo", 0.987),
     )  # in order, each with its part of the budget
     architecture: Architecture = field(default_factory=Architecture)
     device: str = "cpu"  # for the updates; episodes are always played on the CPU
@@ -24,13 +26,13 @@ class Settings:
     instances: int = 8  # drawn for each iteration
     rollouts: int = 8  # of each instance; they are each other's baseline
     minibatch: int = 384  # decisions in one gradient step
-    learning_rate: float = 1.5e-3  # at the start; it falls in a straight line to a twentieth
+    learning_rate: float = 2e-3  # at the start; it falls in a straight line to a twentieth
     clip: float = 0.2  # PPO's limit on the change of an action's probability
-    gae_lambda: float = 0.95  # 1 trusts the final objective alone, 0 the critic alone
-    entropy_weight: float = 0.0
+    gae_lambda: float = 0.94  # 1 trusts the final objective alone, 0 the critic alone
+    entropy_weight: float = 0.003
     value_weight: float = 0.5
     max_gradient_norm: float = 1.0
-    validate_every: int = 25  # iterations between validations, each of which also saves the run
+    validate_every: int = 25  # iterations between validations
     validation_size: int = 96  # instances of the general mix
 
     def __post_init__(self) -> None:
@@ -57,18 +59,15 @@ class Settings:
         by_count = iterations / self.iterations if self.iterations else 0.0
         return max(by_count, seconds / 60 / self.minutes if self.minutes else 0.0)
 
-    def stage_at(self, spent: float) -> str:
-        position = spent * sum(part for _, part in self.stages)
-        for stage, part in self.stages:
-            position -= part
-            if position < 0:
-                return stage
-        return self.stages[-1][0]
+    def stage_at(self, spent: float) -> int:
+        """The index of the stage that is due."""
+        ends = list(accumulate(part for _, part in self.stages))
+        return min(bisect(ends, spent * ends[-1]), len(ends) - 1)
 
 
 PRESETS = {
-    "smoke": Settings(minutes=1, stages=(("imitate", 0.5), ("ppo", 0.5)), instances=4, validation_size=16),
-    "quick": Settings(minutes=10),
-    "full": Settings(minutes=66, stages=(("imitate", 0.015), ("ppo", 0.985)), validate_every=50),
+    "smoke": Settings(minutes=1, stages=(("imitate", 0.4), ("ppo", 0.6)), instances=4, validation_size=16),
+    "quick": Settings(minutes=10, stages=(("imitate", 0.07), ("ppo", 0.93))),
+    "full": Settings(minutes=56, validate_every=50),
     "fine-tune": Settings(minutes=10, stages=(("ppo", 1),), learning_rate=5e-4, validate_every=10),
 }

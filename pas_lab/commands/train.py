@@ -24,7 +24,7 @@ from pas_env.state import ShopState
 from pas_lab.inputs import load_instance
 from pas_lab.methods import METHODS
 
-TEACHER_SECONDS = 0.5  # for `search`, on each instance
+TEACHER_ITERATIONS = 20  # of `search` on each instance: about a tenth of a second
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,11 +56,11 @@ def run(args: argparse.Namespace) -> int:
     torch.set_num_threads(1)  # The batches are too small to gain from more.
     np.empty(30_000_000, np.uint8)  # Once glibc has freed a block this large, it reuses memory: 15% faster.
     print(f"Training into {args.out}. The first run compiles for a minute or two.", flush=True)
-    progress = train(args.out, settings, curriculum, _search if args.teacher == "search" else _rule, _rule, start)
+    progress = train(args.out, settings, curriculum, search if args.teacher == "search" else rule, rule, start)
     print(f"{progress.decisions:,} decisions in {progress.seconds / 60:.1f} minutes; makespan over rule's: {progress}")
     if start and held_out:
         before, after = (
-            fmean(policy.solve(instance).makespan / (_rule(instance).makespan or 1) for instance in held_out)
+            fmean(policy.solve(instance).makespan / (rule(instance).makespan or 1) for instance in held_out)
             for policy in (start, Policy.load(args.out))
         )
         names = ", ".join(instance.name for instance in held_out)
@@ -93,12 +93,12 @@ def _stage(text: str) -> tuple[str, float]:
         raise InputError(f"--stages: {text!r} is not STAGE:PART, such as ppo:0.9") from None
 
 
-def _rule(instance: Instance) -> Schedule:
+def rule(instance: Instance) -> Schedule:
     return _schedule("rule", instance, Run())
 
 
-def _search(instance: Instance) -> Schedule:
-    return _schedule("search", instance, Run(time_limit=TEACHER_SECONDS))
+def search(instance: Instance) -> Schedule:
+    return _schedule("search", instance, Run(iterations=TEACHER_ITERATIONS))
 
 
 def _schedule(method: str, instance: Instance, budget: Run) -> Schedule:

@@ -42,7 +42,7 @@ def test_a_killed_run_resumes_exactly(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         train(tmp_path / "killed", settings, replace(TINY, draw=draw_until_killed), rule, rule)
     resumed = train(tmp_path / "killed", settings, replace(TINY, draw=draw_until_killed), rule, rule)
-    assert len(draws) == 8 + 4 * 2  # It went on from the save after two iterations.
+    assert len(draws) == 8 + 3 * 2  # It went on after the three iterations that it had finished.
     assert [(v.iterations, v.ratio) for v in resumed.curve] == [(v.iterations, v.ratio) for v in whole.curve]
     first, second = (Policy.load(tmp_path / name).weights for name in ("whole", "killed"))
     assert all(np.array_equal(first[name], second[name]) for name in first)

@@ -85,7 +85,7 @@ def test_any_chromosome_replays_to_the_same_schedule():
 
 @pytest.mark.parametrize(("name", "optimum"), [("stations-1", 35), ("stations-2", 32)])
 def test_the_optimum_is_reachable(name, optimum):
-    env = make(instance=builtin(name))
+    env = make(instance=builtin(name), window=False)
 
     def least(actions):
         env.reset()
