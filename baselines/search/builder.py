@@ -6,19 +6,18 @@ import numpy as np
 
 from baselines.search.beam import MEMBER_EFFORT, best_path, grow, new_beam
 from baselines.search.budget import Budget
-from baselines.search.mirror import mirror, reflect
+from baselines.search.mirror import reflect
 from baselines.search.prices import Outlook, open_market
 from baselines.search.routes import Routes, map_routes
 from baselines.search.sequence import KINDS, LOAD, PROCESS, UNLOAD, Found, Layout, lay_out, new_activities, time_afresh
 from pas_env.compiled import Table
 from pas_env.shop import Shop
-from pas_env.state import ShopState
 
 EFFORT = 110_000  # of an iteration
 LAYERS_PER_OPERATION = 1.7  # its own leg, and mostly an unload
 MOST_NODES = 16_000_000  # of all threads together: 200 MB
 WIDEST = 20_000
-SPREAD = Outlook(0.1, 0.08, 0.05, 0.08, 0.06, 0.35, 0.3, 0.4)  # of the logarithms, from one scout to the next
+SPREAD = Outlook(0.1, 0.08, 0.05, 0.08, 0.06, 0.35, 0.3, 0.7, 0.4)  # of the logarithms, from one scout to the next
 SCOUTING = 0.3  # of the budget
 MOST_SCOUTS, SCOUT_WIDTH = 12, 40  # narrower scouts would tell little
 MOST_PASSES, PASS_WIDTH = 3, 500  # after the scouts
@@ -39,14 +38,16 @@ class Trial(NamedTuple):
     tilt: np.ndarray  # of its outlook, in units of SPREAD
 
 
-def chart(state: ShopState, shop: Shop) -> list[Course]:
-    """The shop, then its mirror if it has one."""
-    layouts = [(each, lay_out(each)) for each in (shop, mirror(state)) if each is not None]
-    return [Course(each, layout, map_routes(each, layout)) for each, layout in layouts]
+def chart(shop: Shop) -> Course:
+    layout = lay_out(shop)
+    return Course(shop, layout, map_routes(shop, layout))
 
 
 def build(courses: list[Course], budget: Budget, rng: np.random.Generator) -> list[Found]:
-    """Narrow scouts try random outlooks in both directions, and wide passes then use what suited this shop."""
+    """Narrow scouts try random outlooks in both directions, and wide passes then use what suited this shop.
+
+    The first of `courses` is the real shop.
+    """
     real, trials = courses[0], list[Trial]()
 
     def attempt(course: Course, tilt: np.ndarray, part: Budget) -> None:
@@ -67,6 +68,14 @@ def build(courses: list[Course], budget: Budget, rng: np.random.Generator) -> li
         course = leaders[number % len(leaders)].course if leaders else real
         attempt(course, centre + PASS_SPREAD * rng.normal(size=len(SPREAD)), part)
     return [trial.found for trial in trials]
+
+
+def sketch(course: Course, rng: np.random.Generator) -> Found:
+    """The plan of a beam with a single member, which nothing interrupts."""
+    shop, layout, routes = course
+    beam = new_beam(shop, layout, routes, 1, rng)
+    grow(shop, layout, routes, open_market(shop, layout, routes, Outlook(), beam.layers[0].free[0]), beam, 1, np.inf)
+    return _time_path(shop, layout, routes, best_path(beam))
 
 
 def _width(course: Course, budget: Budget, operations: int) -> float:

@@ -13,7 +13,8 @@ from baselines.rules import Rule, dispatch
 from baselines.search.annealer import polish
 from baselines.search.breeder import breed
 from baselines.search.budget import Budget
-from baselines.search.builder import build, chart
+from baselines.search.builder import build, chart, sketch
+from baselines.search.mirror import mirror
 from baselines.search.sequence import Found
 from pas_env.bounds import lower_bound
 from pas_env.compiled import NONE
@@ -21,11 +22,13 @@ from pas_env.generator import Generator
 from pas_env.instance import Feature
 from pas_env.method import Result, Run
 from pas_env.plan import to_plan, to_schedule
+from pas_env.schedule import Schedule
 from pas_env.shop import Shop, pack
 from pas_env.state import ShopState
 
 DEFAULT_SECONDS = 10
 TINY = 20  # operations; up to here CP-SAT tries to prove the optimum
+LARGEST_FOR_RULE = 200_000  # jobs times operations; beyond, `rule` takes seconds and a narrow beam is far quicker
 POLL_SECONDS = 0.01
 COOL = 0.1  # the warmth of the last cooling
 CONTENDERS = 3  # the plans that each thread anneals
@@ -35,7 +38,7 @@ COOLING = 0.4  # the iterations of a short cooling, for each operation
 BEFORE_PROOF, PROOF = 0.03, 0.5
 BUILDING = 0.7
 BUILDING_FOR_TABU = 0.05
-BUILDING_BLIND = 0.15  # where the beam sees neither the due dates nor the closures to come
+BUILDING_BLIND = 0.2  # with closures to come, which the beam does not see
 SHORT_COOLINGS = 0.6
 
 
@@ -43,8 +46,7 @@ def search(state: ShopState, run: Run) -> Result:
     """The best schedule that the budget allows, and never a worse one than `run.start`."""
     state.instance.require_only({Feature.WEIGHTED_TARDINESS}, "search")
     shop, bound = pack(state), lower_bound(state)
-    start = run.start or dispatch(Rule.REGRET, state, run).schedule
-    assert start is not None
+    start = run.start or _first_schedule(state, shop, run)
     objective = start.objective(state.instance)
     run.report(objective)
     deadline = Deadline(run, shop, DEFAULT_SECONDS)
@@ -72,12 +74,20 @@ def warm_up() -> None:
         search(ShopState(shop), Run(iterations=1, threads=2))
 
 
+def _first_schedule(state: ShopState, shop: Shop, run: Run) -> Schedule:
+    if len(shop.jobs) * len(shop.operations) > LARGEST_FOR_RULE:
+        return to_schedule(state, shop, sketch(chart(shop), np.random.default_rng(run.seed)).plan)
+    schedule = dispatch(Rule.REGRET, state, run).schedule
+    assert schedule is not None
+    return schedule
+
+
 class _Team:
     """Threads that work through the stages together. Each stage starts from all that was `found` before it."""
 
     def __init__(self, state: ShopState, shop: Shop, start: Found, pool: ThreadPoolExecutor, run: Run) -> None:
         self.state, self.shop, self.pool, self.run = state, shop, pool, run
-        self.courses = chart(state, shop)
+        self.courses = [chart(each) for each in (shop, mirror(state)) if each is not None]
         self.layout = self.courses[0].layout
         self.found = [start]  # the best first
         self.rngs = np.random.default_rng(run.seed).spawn(run.threads)
@@ -86,7 +96,7 @@ class _Team:
         if self.layout.splits and (self.shop.fits.pallet == NONE).all():
             stages = {self._build: BUILDING_FOR_TABU, self._breed: 1.0}
         else:
-            building = BUILDING if self.layout.splits else BUILDING_BLIND
+            building = BUILDING_BLIND if len(self.layout.closures) else BUILDING
             stages = {self._build: building, self._cool_briefly: SHORT_COOLINGS, self._cool_best: 1.0}
         for stage, share in stages.items():
             self._together(stage, budget.part(share))

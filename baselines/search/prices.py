@@ -30,6 +30,7 @@ class Outlook(NamedTuple):
     credit: float = 0.93  # work to come costs this much of its forecast time
     doubt: float = 0.16  # a forecast that is earlier by this share of the time left has 1 / e of the price
     step: float = 0.1  # how far each round moves the forecasts
+    urgency: float = 4.0  # with weighted tardiness: the price of lateness, against all other prices together
     window: float = 0.45  # how long a leg may be waited for, in the shop's unit of time
 
 
@@ -92,10 +93,30 @@ def reprice(
         emphasis = STATION_EMPHASIS if layout.first_station <= slot < layout.first_pallet else 1.0
         market.prices[slot] = emphasis * math.exp((market.forecasts[slot] - latest) / doubt)
         total += market.prices[slot]
+    if shop.by_tardiness:
+        total += _price_lateness(shop, market, doubt, total)
     for slot in range(len(free)):
         market.prices[slot] /= total
         market.rates[slot] = market.prices[slot] * market.stretch[slot] * market.outlook.credit
     _cost_routes(shop, layout, routes, market)
+
+
+@inlined
+def _price_lateness(shop: Shop, market: Market, doubt: float, total: float) -> float:
+    """Raise each job's price by its apparent tardiness cost, which favours the heavy, the short and the late.
+
+    Returns how much that adds to the `total` of all prices.
+    """
+    costs, whole = market.rates[: len(shop.jobs)], 0.0  # the rates are about to be renewed
+    for job in range(len(costs)):
+        work, slack = market.loads[job], max(0.0, shop.jobs[job].due - market.forecasts[job])
+        costs[job] = shop.jobs[job].weight / (work + shop.unit) * math.exp(-slack / doubt) if work else 0.0
+        whole += costs[job]
+    if not whole:
+        return 0.0
+    for job in range(len(costs)):
+        market.prices[job] += market.outlook.urgency * total * (costs[job] / whole)
+    return market.outlook.urgency * total
 
 
 @inlined

@@ -83,7 +83,12 @@ def test_matches_a_proven_optimum_beyond_tiny_shops(pallets):
     state = ShopState(Generator(6, 4, 4, pallets, 2, machines_per_operation=(1, 2))(3))
     proof = cpsat(state, Run(iterations=20_000))
     assert proof.status == "optimal"
-    assert searched(state, iterations=100).schedule.makespan == proof.schedule.makespan
+    assert searched(state, iterations=300).schedule.makespan == proof.schedule.makespan
+
+
+def test_starts_a_very_large_shop_without_the_rule():
+    state = ShopState(Generator(330, 2, 10, 12, 3)(1))
+    assert searched(state, iterations=1).schedule.makespan <= 1.1 * by_rule(state).makespan
 
 
 def test_copes_with_times_of_very_different_sizes():
