@@ -18,6 +18,7 @@ from baselines.search.mirror import mirror
 from baselines.search.sequence import Found
 from pas_env.bounds import lower_bound
 from pas_env.compiled import NONE
+from pas_env.errors import UnsupportedError
 from pas_env.generator import Generator
 from pas_env.instance import Feature
 from pas_env.method import Result, Run
@@ -25,9 +26,11 @@ from pas_env.plan import to_plan, to_schedule
 from pas_env.schedule import Schedule
 from pas_env.shop import Shop, pack
 from pas_env.state import ShopState
+from pas_env.suite import builtin
 
 DEFAULT_SECONDS = 10
 TINY = 20  # operations; up to here CP-SAT tries to prove the optimum
+PRELUDE = 60  # the most iterations before that
 LARGEST_FOR_RULE = 200_000  # jobs times operations; beyond, `rule` takes seconds and a narrow beam is far quicker
 POLL_SECONDS = 0.01
 COOL = 0.1  # the warmth of the last cooling
@@ -59,7 +62,7 @@ def search(state: ShopState, run: Run) -> Result:
     with ThreadPoolExecutor(run.threads) as pool:
         team = _Team(state, shop, Found(objective, to_plan(state, shop, start)), pool, run)
         if len(shop.operations) <= TINY:
-            team.improve(budget.part(BEFORE_PROOF))
+            team.improve(budget.part(min(BEFORE_PROOF, PRELUDE / (1 + budget.left))))
             team.prove(budget)
         team.improve(budget)
     best = team.found[0]
@@ -69,9 +72,9 @@ def search(state: ShopState, run: Run) -> Result:
 
 def warm_up() -> None:
     """Compile, or load from the cache, every kernel that `search` can need."""
-    for pallets in (0, 4):
-        shop = Generator(6, 6, 6, pallets, 2, machines_per_operation=1, routing="job-shop")(0)
-        search(ShopState(shop), Run(iterations=1, threads=2))
+    # The bounds of both are out of reach, so neither run ends before its last stage.
+    for instance in (builtin("stations-1"), Generator(6, 6, 6, machines_per_operation=1, routing="job-shop")(0)):
+        search(ShopState(instance), Run(iterations=1))
 
 
 def _first_schedule(state: ShopState, shop: Shop, run: Run) -> Schedule:
@@ -118,7 +121,10 @@ class _Team:
                 pass
         finally:
             inner.stop()
-        result = solving.result()
+        try:
+            result = solving.result()
+        except UnsupportedError:  # times too large for the solver
+            return
         assert result.schedule is not None and result.lower_bound is not None
         budget.bound = max(budget.bound, result.lower_bound)
         self._add([Found(result.schedule.objective(state.instance), to_plan(state, self.shop, result.schedule))])
