@@ -121,9 +121,8 @@ class IntervalModel(ShopModel):
         times = {option: self.options[option].time for option in options}
         model.add(end == start + self._length(times, options, hint.option))
         for option, chosen in options.items():
-            if times[option]:
-                interval = model.new_optional_fixed_size_interval_var(start, times[option], chosen, "")
-                self.on_timeline[self.options[option].machine].append(interval)
+            interval = model.new_optional_fixed_size_interval_var(start, times[option], chosen, "")
+            self.on_timeline[self.options[option].machine].append(interval)
 
         loads, unloads = {fit: self.fits[fit].load for fit in fits}, {fit: self.fits[fit].unload for fit in fits}
         load, is_loaded = self._clamping(loads, fits, arrived, hint.fit, hint.load_station, hold_start, hint.load_end)

@@ -170,7 +170,7 @@ class LinearModel(ShopModel):
         """(15)."""
         uses = []
         for operation, step in zip(self.operations, self.steps, strict=True):
-            machines = {self.options[o].machine: chosen for o, chosen in step.options.items() if self.options[o].time}
+            machines = {self.options[o].machine: chosen for o, chosen in step.options.items()}
             uses.append(Use(operation.job, step.start, step.end, machines))
         self._one_at_a_time(uses + self._closed(0, self.shop.machines))
 

@@ -46,7 +46,8 @@ def _rebook(shop: Shop, floor: Floor, plan: Table, activities: np.ndarray) -> No
             step.unload_station, start = time_clamping(shop, floor, step.unload_station, progress.ready, length)
             timeline, step.unload_start = shop.machines + step.unload_station, start
             end = step.unload_end = start + length
-        occupy(floor.timelines, timeline, start, end)
+        if stage == PROCESS or start < end:
+            occupy(floor.timelines, timeline, start, end)
         progress.ready = end
         if fit.pallet != NONE:
             floor.pallets[fit.pallet].ready = max(end, floor.pallets[fit.pallet].ready)

@@ -1,4 +1,4 @@
-"""Copies of the dispatching problem that step together in one compiled call. Both environments are thin shells on it."""
+"""Copies of the dispatching problem that step in one compiled call. Both environments are thin shells on it."""
 
 from pathlib import Path
 
@@ -70,7 +70,7 @@ class Batch:
     def step(
         self, actions: np.ndarray, fresh: np.ndarray, rng: np.random.Generator
     ) -> tuple[Graph, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-        """Begin a new episode where `fresh`, and act elsewhere. Returns graphs, rewards, which have ended, and infos."""
+        """Begin a new episode where `fresh`, and act elsewhere. Returns graphs, rewards, ends and infos."""
         illegal = ~fresh & ((actions < 0) | (actions >= self._offered))
         if self.strict and illegal.any():
             index = int(illegal.argmax())

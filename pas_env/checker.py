@@ -75,6 +75,7 @@ class _Inspection:
             self.check_job(job)
         self.check_unclaimed()
         self.check_overlaps()
+        self.check_instants()
         if self.instance.pallet_binding == "machine":
             self.check_binding()
         if self.modules:
@@ -206,10 +207,20 @@ class _Inspection:
             latest = None  # of the uses so far, the one that ends last
             for use in sorted((use for use in uses if use.start < use.end), key=lambda use: use.start):
                 if latest and use.start < latest.end:
-                    cause = f"{resource} serves job {latest.activity.job} from {latest.start} to {latest.end}"
-                    self.report("overlap", use.activity, cause)
+                    self.report_overlap(use.activity, resource, latest)
                 if not latest or use.end > latest.end:
                     latest = use
+
+    def check_instants(self) -> None:
+        """Processing that takes no time still interrupts its machine, so it cannot lie within other work."""
+        for process in self.processes:
+            if process.start == process.end:
+                for use in self.uses[process.resource]:
+                    if use.start < process.start < use.end:
+                        self.report_overlap(process, process.resource, use)
+
+    def report_overlap(self, activity: Activity, resource: str, use: _Use) -> None:
+        self.report("overlap", activity, f"{resource} serves job {use.activity.job} from {use.start} to {use.end}")
 
     def check_binding(self) -> None:
         homes: dict[str, str] = {}
@@ -247,7 +258,7 @@ class _Inspection:
                 struck = [a for a in openers if (a.job, a.operation, a.kind) not in begun]
             else:
                 there = (a for a in new if outage.resource in (a.resource, a.module))
-                struck = [a for a in there if max(a.start, outage.start) < min(a.end, outage.end)]
+                struck = [a for a in there if outage.start < min(a.end, outage.end) and a.start < outage.end]
             for activity in struck:
                 self.report("outage", activity, f"{outage.resource} is down from {outage.start} to {outage.end}")
 

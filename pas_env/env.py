@@ -23,7 +23,7 @@ class Candidate(NamedTuple):
 
     job: str
     operation: int
-    machine: str
+    machine: str | None  # None if only keeping or releasing is left to decide, which a shop state can ask for
     pallet: str | None
     keep: bool
     load_station: str | None
@@ -93,7 +93,7 @@ class PasEnv(gymnasium.Env[Observation, np.integer | int]):
             candidate = Candidate(
                 job.name,
                 int(len(job.operations) - shop.jobs[index].end + step.operation + 1),
-                instance.machines[shop.options[step.option].machine],
+                (*instance.machines, None)[shop.options[step.option].machine],
                 None if pallet == NONE else instance.pallets[pallet].name,
                 bool(step.keep),
                 load_station,

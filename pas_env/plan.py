@@ -67,9 +67,10 @@ def to_plan(state: ShopState, shop: Shop, schedule: Schedule) -> Table:
         load = None if (job, number, "load") in fixed else found.get((job, number, "load"))
         unload = found.get((job, number, "unload"))
         start, end = (ready[job], ready[job]) if processed else (process.start, process.end)
+        machine = len(machines) if processed else machines[process.resource]
         plan[index] = (
             index,
-            option_machines.index(machines[process.resource], first_options[index]),
+            option_machines.index(machine, first_options[index]),
             fit_pallets.index(pallets[process.pallet], first_fits[index]),
             stations[load.resource] if load else NONE,
             stations[unload.resource] if unload else NONE,

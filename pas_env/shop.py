@@ -1,7 +1,8 @@
 """The work left in a shop state, packed into tables for compiled code.
 
 Jobs are the state's `remainders`, operations are numbered job after job, and machines, stations and pallets keep
-the instance's order. A *timeline* is a machine or a station: the machines first, then the stations.
+the instance's order. A *timeline* is a machine or a station: the machines first, then the stations. If a remainder
+is `processed`, there is one more machine, on which such leftovers take no time and are in nobody's way.
 """
 
 from typing import NamedTuple
@@ -72,11 +73,15 @@ def pack(state: ShopState) -> Shop:
     operations: list[tuple] = []
     options: list[tuple] = []
     fits: list[tuple] = []
-    for job, left, ready, pallet, _ in state.remainders:
+    spare = any(remainder.processed for remainder in state.remainders)
+    for job, left, ready, pallet, processed in state.remainders:
         first, due = len(operations), NEVER if job.due is None else job.due
         for number, operation in enumerate(left, 1):
             first_option, first_fit = len(options), len(fits)
-            options += [(machines[name], time) for name, time in operation.machines.items()]
+            if processed and number == 1:
+                options.append((len(machines), 0))
+            else:
+                options += [(machines[name], time) for name, time in operation.machines.items()]
             fits += [fit_rows[name] for name in operation.pallets] or [(NONE, 0, 0, NONE, NEVER, NEVER)]
             spans = first_option, len(options), first_fit, len(fits)
             operations.append((len(jobs), number == len(left), *spans, min(operation.machines.values()), 0))
@@ -92,8 +97,8 @@ def pack(state: ShopState) -> Shop:
         options=_table(options, OPTION),
         fits=_table(fits, FIT),
         pallets=pallet_table,
-        closures=_closures(state),
-        machines=len(instance.machines),
+        closures=_closures(state, spare),
+        machines=len(machines) + spare,
         stations=len(instance.stations),
         now=int(state.now),
         fixed_makespan=int(Schedule(state.fixed).makespan),
@@ -107,7 +112,7 @@ def pack(state: ShopState) -> Shop:
 
 @inlined
 def least_clamping(shop: Shop, operation: int, barred: int) -> int:
-    """The least load and unload time that a job needs from `operation` on, if it starts unloaded and not on `barred`."""
+    """The least clamping time that a job needs from `operation` on, if it starts unloaded and not on `barred`."""
     least = NEVER
     for index in range(shop.operations[operation].first_fit, shop.operations[operation].end_fit):
         fit = shop.fits[index]
@@ -140,8 +145,9 @@ def _pallets(state: ShopState) -> Table:
     return _table([(p.load, p.unload, max(state.now, ready.get(p.name, 0))) for p in state.instance.pallets], PALLET)
 
 
-def _closures(state: ShopState) -> Table:
-    timelines = {name: index for index, name in enumerate((*state.instance.machines, *state.instance.stations))}
+def _closures(state: ShopState, spare: bool) -> Table:
+    names = *state.instance.machines, *[None] * spare, *state.instance.stations
+    timelines = {name: index for index, name in enumerate(names)}
     periods = sorted(
         (timelines[busy.resource], max(busy.start, state.now), busy.end)
         for kind in (state.fixed, state.outages)

@@ -39,9 +39,7 @@ def clear(shop: Shop, timelines: Timelines) -> None:
 
 @inlined
 def earliest(timelines: Timelines, timeline: int, ready: int, length: int) -> int:
-    """The first time from `ready` on at which `length` fits. Work of no length occupies nothing and starts at once."""
-    if length == 0:
-        return ready
+    """The first time from `ready` on at which `length` fits. Work of no length still needs a gap, or its edge."""
     line, gaps = timelines.lines[timeline], timelines.gaps
     start = gaps[line.last].start
     # Backwards, because `ready` is nearly always close to the end of what is booked.
@@ -77,9 +75,7 @@ def booked_after(timelines: Timelines, timeline: int, time: int) -> tuple[int, i
 
 @inlined
 def occupy(timelines: Timelines, timeline: int, start: int, end: int) -> None:
-    """Take a period that `earliest` has found."""
-    if start == end:
-        return
+    """Take a period that `earliest` has found. One of no length cuts its gap in two, so that nothing spans it."""
     line, gaps = timelines.lines[timeline], timelines.gaps
     gap = gap_at(timelines, timeline, start)
     if gaps[gap].start < start and end < gaps[gap].end:

@@ -19,12 +19,12 @@ def decode(instance, chromosome):
 
     def earliest(resource, ready, length):
         """Tables VII and VIII: the first free interval that has room from `ready` on."""
-        start = ready
-        for busy_start, busy_end in booked[resource] if length else ():
-            if start + length <= busy_start:
+        free_from = 0
+        for busy_start, busy_end in booked[resource]:
+            if free_from < busy_start and max(ready, free_from) + length <= busy_start:
                 break
-            start = max(start, busy_end)
-        return start
+            free_from = busy_end
+        return max(ready, free_from)
 
     def arrange(job, number, pallet, kind, resources, ready, length):
         """Book an activity on whichever of `resources` starts it first, and return its end."""
@@ -33,8 +33,7 @@ def decode(instance, chromosome):
         resource = min(resources, key=lambda resource: earliest(resource, ready, length))
         start = earliest(resource, ready, length)
         end = start + length
-        if length:
-            booked[resource] = sorted([*booked[resource], (start, end)])
+        booked[resource] = sorted([*booked[resource], (start, end)])
         activities.append(
             Activity(job=job, operation=number, kind=kind, resource=resource, pallet=pallet, start=start, end=end)
         )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.search.sequence import LOAD, UNLOAD, Layout, Slot
+from baselines.search.sequence import LOAD, PROCESS, UNLOAD, Layout, Slot
 from pas_env.compiled import Row, columns, inlined
 
 HELD = -1.0  # the head of a pallet that a job is on; its tail is 0
@@ -45,8 +45,8 @@ def weigh(time: float, softness: float) -> float:
 
 @inlined
 def set_weight(activity: Row, softness: float) -> None:
-    # Work of no length has its job for a resource, which counts each path twice.
-    activity.weight = math.exp(activity.length / softness) if activity.length else 0.5
+    # Clamping of no length has its job for a resource, which counts each path twice.
+    activity.weight = math.exp(activity.length / softness) if activity.length or activity.kind == PROCESS else 0.5
 
 
 @inlined

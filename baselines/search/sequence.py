@@ -20,7 +20,7 @@ Slot: TypeAlias = Any  # an unsigned integer, which spares every look-up the tes
 
 ACTIVITY = columns(
     job=np.uint32,
-    resource=np.uint32,  # its machine or station; work of no length needs neither, and names its job again
+    resource=np.uint32,  # its machine or station; clamping of no length needs none, and names its job again
     pallet=np.uint32,  # of a load or unload
     choice=np.int32,  # row of shop.options for a process, else of shop.fits
     position=np.int32,  # in the list, during a sweep
@@ -131,7 +131,7 @@ def describe_process(shop: Shop, layout: Layout, activity: Row) -> None:
     """Fill in what follows from the choice of a machine."""
     option = shop.options[activity.choice]
     activity.exists, activity.length = True, option.time
-    activity.resource = layout.first_machine + option.machine if option.time else activity.job
+    activity.resource = layout.first_machine + option.machine
 
 
 @inlined

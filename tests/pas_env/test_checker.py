@@ -68,6 +68,12 @@ def test_one_long_activity_clashes_with_each_short_one():
     assert rules(instance, plan) == ["overlap", "overlap"]
 
 
+@pytest.mark.parametrize(("time", "expected"), [(0, []), (1, ["overlap"]), (2, [])])
+def test_an_operation_of_no_time_cannot_interrupt_another(time, expected):
+    instance = shop([op(M1=2)], [op(M1=0)])
+    assert rules(instance, schedule("A1 process M1 - 0 2", f"B1 process M1 - {time} {time}")) == expected
+
+
 def test_an_operation_of_no_time_must_be_listed():
     instance = shop([op("F0", M1=2)], [op("F0", M1=0)])
     assert rules(instance, schedule("A1 process M1 F0 0 2", "B1 process M1 F0 0 0")) == []
