@@ -53,16 +53,13 @@ def play(layers: Layers, current: Pass, first: int, temperature: float, chances:
 
 
 @allocating
-def extend(layers: Layers, current: Pass, steps: Table, temperature: float, chances: np.ndarray) -> float:
-    """Replay `steps`, make further decisions, and return the objective that the network expects in the end."""
+def complete(layers: Layers, current: Pass, steps: Table, chances: np.ndarray) -> float:
+    """Replay `steps`, sample the other decisions, one for each of `chances`, and return the objective."""
     episode = current.episode
     restart(episode)
     for turn in range(len(steps)):
         current.steps[turn] = steps[turn]
         commit(episode, steps[turn])
     survey(episode)
-    play(layers, current, len(steps), temperature, chances)
-    if episode.status[0].offered == 0:
-        return episode.status[0].estimate
-    observe(episode, current.graph)
-    return episode.status[0].estimate - episode.shop.unit * evaluate(layers, current.graph)[1]
+    play(layers, current, len(steps), 1.0, chances)
+    return episode.status[0].estimate

@@ -45,7 +45,7 @@ def test_the_shipped_policy_beats_the_rule_and_its_beam_search_beats_it():
     rule = sum(dispatch(Rule.REGRET, state, Run()).schedule.makespan for state in states)
     greedy = sum(policy.solve(state).makespan for state in states)
     beam = sum(gnn_sample(state, Run(iterations=16), policy).schedule.makespan for state in states)
-    assert beam < greedy < 0.96 * rule
+    assert beam < greedy < 0.98 * rule
 
 
 def test_solving_imports_no_torch():

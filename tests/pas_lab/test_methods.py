@@ -36,7 +36,7 @@ HANG_SECONDS = 300  # Not a speed limit: it only turns a method that never stops
 
 def briefly(problem, method, **options):
     """`solve` raises unless the schedule passes the checker."""
-    solution = solve(problem, method, iterations=2, **options)
+    solution = solve(problem, method, iterations=30 if method == "milp" else 2, **options)  # milp has no start
     assert solution.objective >= solution.lower_bound
     assert solution.status in ("feasible", "optimal")
     return solution
