@@ -25,7 +25,7 @@ SHAPES = {
     "times in seconds": replace(USUAL, time_scale=60),
     "100 jobs": replace(WMFS["wmfs15"], jobs=100),
 }
-# The mean makespans that Wang et al. (2023) report for a greedy pass of DANIEL.
+# The published mean makespans of a greedy pass of DANIEL, a learned flexible job shop scheduler.
 DANIEL = {"brandimarte": 184.4, "hurink-rdata": 1031.6, "hurink-edata": 1175.5, "hurink-vdata": 944.9}
 
 
