@@ -180,8 +180,8 @@ def _search(run: Run, model: ShopModel) -> Iterator[tuple[cp_model.CpSolver, Any
         parameters.num_workers = run.threads
         parameters.catch_sigint_signal = False
         parameters.absolute_gap_limit = 0
-        seconds = max(0.0, model.deadline.seconds - run.seconds)
-        parameters.max_time_in_seconds = seconds if run.iterations else phase.share * seconds
+        if phase.share < 1 and not run.iterations:  # The last phase is stopped from outside: by itself it ends early.
+            parameters.max_time_in_seconds = phase.share * max(0.0, model.deadline.seconds - run.seconds)
         parameters.max_deterministic_time = phase.share * WORK_PER_ITERATION * (run.iterations or math.inf)
         parameters.merge_text_format(phase.settings)
         status = _solve_until_deadline(run, model, solver)
