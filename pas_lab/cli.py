@@ -11,6 +11,7 @@ is printed without a traceback. A script such as evaluate.py is `sys.exit(main([
 """
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -37,7 +38,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     }
     name = parser.parse_args(words[:1] or ["--help"]).command
     try:
-        return _run(name, parsers[name], words[1:])
+        status = _run(name, parsers[name], words[1:])
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # The reader, such as `head`, has gone. Python's own last flush must not fail too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return INTERRUPTED
     except KeyboardInterrupt:
         print(f"pas {name}: interrupted", file=sys.stderr)
         return INTERRUPTED
