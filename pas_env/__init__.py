@@ -8,7 +8,7 @@ from pas_env.errors import InputError, UnsupportedError
 from pas_env.formats import read_instance, read_schedule, write_instance
 from pas_env.gantt import write_gantt
 from pas_env.generator import WMFS, Generator
-from pas_env.instance import Instance, Job, Operation, Pallet
+from pas_env.instance import Closure, Configuration, Instance, Job, Module, Operation, Pallet, Setup
 from pas_env.measures import utilisation
 from pas_env.method import Result, Run
 from pas_env.schedule import Activity, Schedule
@@ -18,16 +18,20 @@ from pas_env.suite import builtin
 __all__ = [
     "WMFS",
     "Activity",
+    "Closure",
+    "Configuration",
     "Generator",
     "InputError",
     "Instance",
     "Job",
+    "Module",
     "Operation",
     "Outage",
     "Pallet",
     "Result",
     "Run",
     "Schedule",
+    "Setup",
     "ShopState",
     "UnsupportedError",
     "Violation",

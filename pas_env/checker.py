@@ -171,7 +171,7 @@ class _Inspection:
 
     def is_down(self, resource: str, start: int, end: int) -> bool:
         """Whether outages cover all of a period. They do cover an empty one."""
-        for outage in sorted(self.state.outages, key=lambda outage: outage.start):
+        for outage in sorted(self.state.closed, key=lambda outage: outage.start):
             if outage.resource == resource and outage.start <= start < outage.end:
                 start = outage.end
         return start >= end
@@ -251,7 +251,7 @@ class _Inspection:
         for activity in new:
             if activity.start < self.state.now:
                 self.report("now", activity, f"it is not fixed, and the time is already {self.state.now}")
-        for outage in self.state.outages:
+        for outage in self.state.closed:
             if outage.resource in self.pallets:
                 openers = (use.activity for use in self.uses[outage.resource] if outage.start <= use.start < outage.end)
                 begun = {(a.job, a.operation, a.kind) for a in fixed}

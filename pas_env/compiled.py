@@ -21,6 +21,11 @@ NEVER = 2**61  # later than any time, yet safe to add to another
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from ((?:pas_env|baselines|agents)\.[\w.]+) import", re.MULTILINE)
+# Compiled code sees nothing of these, so an edit to them keeps the cache.
+_MODEL = {
+    f"pas_env.{name}"
+    for name in ["changeovers", "errors", "formats", "generator", "instance", "method", "schedule", "state"]
+}
 
 
 def columns(**types: type) -> np.dtype:
@@ -78,6 +83,6 @@ def _cache_folder(source: Path) -> Path | None:
 @functools.cache
 def _digest(source: Path) -> str:
     text = source.read_text(encoding="utf-8")
-    imported = (_ROOT / f"{module.replace('.', '/')}.py" for module in _IMPORT.findall(text))
+    imported = (_ROOT / f"{module.replace('.', '/')}.py" for module in _IMPORT.findall(text) if module not in _MODEL)
     digests = "".join(_digest(path) for path in imported if path.is_file())
     return hashlib.sha256((text + digests).encode()).hexdigest()[:16]

@@ -4,12 +4,16 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 from numbers import Integral
 from typing import Literal
 
 from pas_env.errors import InputError, UnsupportedError
+from pas_env.ticks import MOST_DECIMALS
 
 LONGEST_TIME = 10**12  # Leaves room for the sum over any instance in a 64-bit integer.
+MOST_CLOSED_PERIODS = 100_000
 
 
 class Feature(StrEnum):
@@ -19,6 +23,10 @@ class Feature(StrEnum):
     MACHINE_CLAMPING = "clamping on the machine"
     BOUND_PALLETS = "pallets bound to machines"
     MODULES = "auxiliary modules"
+    ASSEMBLY = "assembly trees"
+    ALTERNATIVES = "alternative paths"
+    ANY_ORDER = "any-order groups"
+    SETUPS = "setup times"
 
 
 @dataclass(frozen=True)
@@ -49,23 +57,61 @@ class Configuration:
 
 
 @dataclass(frozen=True)
+class Setup:
+    """The time to turn a machine from operations of one type to those of another. No `machine` means every other."""
+
+    before: str
+    after: str
+    time: int
+    machine: str | None = None
+
+
+@dataclass(frozen=True)
+class Closure:
+    """A period in which machines or stations take no work. It occurs so many `times`, at a distance of `every`."""
+
+    resources: tuple[str, ...]
+    start: int
+    end: int
+    every: int = 0
+    times: int = 1
+
+
+@dataclass(frozen=True)
 class Operation:
     """One cut. It needs one of `machines` (name to processing time) and, if there are any, one of `pallets`."""
 
     machines: Mapping[str, int] = field(default_factory=dict)
     pallets: tuple[str, ...] = ()
     configurations: tuple[Configuration, ...] = ()
+    type: str | None = None  # for setup times; there is no setup before or after an operation without a type
 
 
 @dataclass(frozen=True)
 class Job:
-    """A workpiece and its chain of operations."""
+    """A workpiece and its chain of operations, of which some stretches may be flexible.
+
+    `alternatives` and `any_order` name runs of consecutive operations, counted from 1. `alternatives=(((2, 3), (4,)),)`
+    says that either operations 2 and 3 are done, or operation 4. `any_order=((5, 6, 7),)` says that these three are
+    done one at a time in any order. Such operations use no pallets.
+    """
 
     name: str
     operations: tuple[Operation, ...]
     release: int = 0
     due: int | None = None
     weight: float = 1
+    after: tuple[str, ...] = ()  # the jobs that make its parts, and must end before it starts
+    alternatives: tuple[tuple[tuple[int, ...], ...], ...] = ()
+    any_order: tuple[tuple[int, ...], ...] = ()
+
+    def open_after(self, done: Collection[int]) -> list[int]:
+        """The operations that are not `done`, and not on a path that has been passed over."""
+        closed = set(done)
+        for paths in self.alternatives:
+            if taken := next((path for path in paths if not closed.isdisjoint(path)), None):
+                closed.update(number for path in paths if path != taken for number in path)
+        return [number for number in range(1, len(self.operations) + 1) if number not in closed]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +127,9 @@ class Instance:
     objective: Literal["makespan", "weighted-tardiness"] = "makespan"
     clamping: Literal["station", "machine"] = "station"
     pallet_binding: Literal["none", "machine"] = "none"
+    setups: tuple[Setup, ...] = ()
+    calendar: tuple[Closure, ...] = ()
+    decimals: int = 0  # every time here counts units of 10 ** -decimals; files show the decimal numbers
 
     def __post_init__(self) -> None:
         _check_choice("objective", self.objective, ("makespan", "weighted-tardiness"))
@@ -105,6 +154,10 @@ class Instance:
                     self._check_pallets(operation, pallets)
                 except InputError as error:
                     raise InputError(f"job {job.name}, operation {number}: {error}") from None
+        check_time("decimals", self.decimals, MOST_DECIMALS)
+        _check_assembly(self.jobs)
+        self._check_setups()
+        self._check_calendar()
 
     @property
     def resources(self) -> tuple[str, ...]:
@@ -122,6 +175,10 @@ class Instance:
             Feature.MACHINE_CLAMPING: self.clamping == "machine",
             Feature.BOUND_PALLETS: self.pallet_binding == "machine",
             Feature.MODULES: bool(self.modules),
+            Feature.ASSEMBLY: any(job.after for job in self.jobs),
+            Feature.ALTERNATIVES: any(job.alternatives for job in self.jobs),
+            Feature.ANY_ORDER: any(job.any_order for job in self.jobs),
+            Feature.SETUPS: bool(self.setups),
         }
         return frozenset(feature for feature, used in present.items() if used)
 
@@ -129,6 +186,40 @@ class Instance:
         """Raise `UnsupportedError` if the instance has a feature that `who` does not support."""
         if refused := sorted(self.features.difference(supported)):
             raise UnsupportedError(f"{who} cannot handle {' or '.join(refused)}, which {self.name} has")
+
+    def setup_time(self, machine: str, before: str | None, after: str | None) -> int:
+        """Between operations of two types that follow each other on a machine."""
+        return self._setup_times.get((machine, before, after), self._setup_times.get((None, before, after), 0))
+
+    @cached_property
+    def _setup_times(self) -> dict[tuple[str | None, str | None, str | None], int]:
+        return {(setup.machine, setup.before, setup.after): setup.time for setup in self.setups}
+
+    def _check_setups(self) -> None:
+        for setup in self.setups:
+            place = f"the setup from {setup.before} to {setup.after}"
+            check_time(f"{place}: the time", setup.time)
+            if setup.machine is not None and setup.machine not in self.machines:
+                raise InputError(f"{place}: the shop has no machine {setup.machine!r}")
+            if setup.before == setup.after and setup.time:
+                raise InputError(f"{place}: operations of one type need no setup")
+            if self._setup_times[setup.machine, setup.before, setup.after] != setup.time:
+                raise InputError(f"{place}: it is given twice")
+
+    def _check_calendar(self) -> None:
+        for number, closure in enumerate(self.calendar, 1):
+            place = f"calendar, entry {number}"
+            for name in ("start", "end", "every", "times"):
+                check_time(f"{place}: {name}", getattr(closure, name))
+            if unknown := set(closure.resources).difference(self.machines, self.stations):
+                raise InputError(f"{place}: the shop has no machine or station {min(unknown)!r}")
+            if closure.end < closure.start:
+                raise InputError(f"{place}: it ends before it starts")
+            if not closure.times or (closure.times > 1) != (closure.every > 0):
+                raise InputError(f"{place}: to repeat, it needs both `every` and `times` of 2 or more")
+            check_time(f"{place}: the last end", closure.end + closure.every * (closure.times - 1))
+        if sum(len(closure.resources) * closure.times for closure in self.calendar) > MOST_CLOSED_PERIODS:
+            raise InputError(f"the calendar has more than {MOST_CLOSED_PERIODS:,} closed periods")
 
     def _check_machines(self, operation: Operation, machines: Collection[str]) -> None:
         times = [*operation.machines.items(), *((c.machine, c.time) for c in operation.configurations)]
@@ -152,12 +243,12 @@ class Instance:
                 raise InputError(f"pallet {name} is loaded at a station, and the shop has none")
 
 
-def check_time(what: str, time: object) -> None:
+def check_time(what: str, time: object, most: int = LONGEST_TIME) -> None:
     """Raise `InputError` unless `time` is a whole number in range."""
-    if type(time) is int and 0 <= time <= LONGEST_TIME:  # Generators come here for every time that they draw.
+    if type(time) is int and 0 <= time <= most:  # Generators come here for every time that they draw.
         return
-    if isinstance(time, bool) or not isinstance(time, Integral) or not 0 <= int(time) <= LONGEST_TIME:
-        raise InputError(f"{what} must be a whole number from 0 to {LONGEST_TIME:,}, not {time!r}")
+    if isinstance(time, bool) or not isinstance(time, Integral) or not 0 <= int(time) <= most:
+        raise InputError(f"{what} must be a whole number from 0 to {most:,}, not {time!r}")
 
 
 def _check_job(job: Job) -> None:
@@ -168,6 +259,30 @@ def _check_job(job: Job) -> None:
         check_time(f"job {job.name}: the due date", job.due)
     if not 0 <= job.weight < float("inf"):
         raise InputError(f"job {job.name}: the weight must be a number of 0 or more, not {job.weight!r}")
+    if any(len(paths) < 2 or not all(paths) for paths in job.alternatives) or any(len(g) < 2 for g in job.any_order):
+        raise InputError(f"job {job.name}: alternatives need two paths or more, and an any-order group two operations")
+    unused = set(range(1, len(job.operations) + 1))
+    for run in ([n for path in paths for n in path] for paths in (*job.alternatives, *zip(job.any_order))):
+        if run != list(range(run[0], run[0] + len(run))) or not unused.issuperset(run):
+            raise InputError(f"job {job.name}: {run} must be consecutive operations of the job that no other group has")
+        if any(job.operations[number - 1].pallets for number in run):
+            raise InputError(f"job {job.name}: operations {run} are flexible in route, so they can have no pallets")
+        unused.difference_update(run)
+
+
+def _check_assembly(jobs: tuple[Job, ...]) -> None:
+    names, wholes = {job.name for job in jobs}, dict[str, str]()
+    for job in jobs:
+        for part in job.after:
+            if part not in names:
+                raise InputError(f"job {job.name}: it comes after {part!r}, and there is no such job")
+            if part in wholes:
+                raise InputError(f"job {job.name}: its part {part} already goes into {wholes[part]}")
+            wholes[part] = job.name
+    try:
+        TopologicalSorter({part: [whole] for part, whole in wholes.items()}).prepare()
+    except CycleError as error:
+        raise InputError(f"jobs wait for each other: {' after '.join(error.args[1])}") from None
 
 
 def _check_names(kind: str, names: Iterable[str]) -> None:

@@ -38,6 +38,7 @@ class Run:
         if self.threads < 1:
             raise InputError(f"threads must be 1 or more, not {self.threads}")
         self.stopped = False
+        self.first_decision: float | None = None  # seconds; a method that plans as a whole leaves it None
         self._began = time.perf_counter()
         self._lock = threading.Lock()
 
@@ -58,6 +59,11 @@ class Run:
     def stop(self) -> None:
         """Ask the method to return its best schedule now. Safe in a signal handler and from any thread."""
         self.stopped = True
+
+    def decided(self) -> None:
+        """Note that a dispatching method has made a decision that it will not take back."""
+        if self.first_decision is None:
+            self.first_decision = self.seconds
 
     def report(self, objective: float) -> None:
         """Note the objective of a schedule that the method has found."""

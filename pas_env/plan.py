@@ -46,7 +46,7 @@ def to_schedule(state: ShopState, shop: Shop, steps: Table) -> Schedule:
             Activity(job=job, operation=number, kind=kind, resource=resource, pallet=pallet, start=start, end=end)
             for kind, resource, start, end in parts
         ]
-    return Schedule(tuple(activities))
+    return Schedule(tuple(activities), instance.decimals)
 
 
 def to_plan(state: ShopState, shop: Shop, schedule: Schedule) -> Table:
@@ -86,7 +86,7 @@ def to_plan(state: ShopState, shop: Shop, schedule: Schedule) -> Table:
 def _numbered(state: ShopState) -> list[tuple[str, int, bool]]:
     """For each packed operation: its job, its number there, and whether its processing is already fixed."""
     return [
-        (job.name, len(job.operations) - len(left) + position + 1, processed and position == 0)
-        for job, left, _, _, processed in state.remainders
-        for position in range(len(left))
+        (left.job.name, number, left.processed and number == left.numbers[0])
+        for left in state.remainders
+        for number in left.numbers
     ]

@@ -41,6 +41,7 @@ class Schedule:
     """A list of activities. Loads and unloads that take no time are left out. `check` says whether it is feasible."""
 
     activities: tuple[Activity, ...]
+    decimals: int = 0  # as in its instance
 
     @property
     def makespan(self) -> int:

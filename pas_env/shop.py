@@ -74,7 +74,7 @@ def pack(state: ShopState) -> Shop:
     options: list[tuple] = []
     fits: list[tuple] = []
     spare = any(remainder.processed for remainder in state.remainders)
-    for job, left, ready, pallet, processed in state.remainders:
+    for job, left, _, ready, pallet, processed in state.remainders:
         first, due = len(operations), NEVER if job.due is None else job.due
         for number, operation in enumerate(left, 1):
             first_option, first_fit = len(options), len(fits)
@@ -150,7 +150,7 @@ def _closures(state: ShopState, spare: bool) -> Table:
     timelines = {name: index for index, name in enumerate(names)}
     periods = sorted(
         (timelines[busy.resource], max(busy.start, state.now), busy.end)
-        for kind in (state.fixed, state.outages)
+        for kind in (state.fixed, state.closed)
         for busy in kind
         if busy.resource in timelines and busy.end > max(busy.start, state.now)
     )

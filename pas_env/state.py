@@ -28,7 +28,8 @@ class Remainder(NamedTuple):
 
     job: Job
     operations: tuple[Operation, ...]
-    ready: int  # when its next activity may start
+    numbers: tuple[int, ...]  # of `operations` within the job
+    ready: int  # when its next activity may start, but for parts that are still open
     pallet: str | None = None  # the pallet that it holds
     processed: bool = False  # whether the first of `operations` is such a leftover
 
@@ -67,8 +68,40 @@ class ShopState:
 
     @classmethod
     def during(cls, instance: Instance, schedule: Schedule, now: int, outages: tuple[Outage, ...] = ()) -> "ShopState":
-        """The shop after following `schedule` until `now`: whatever has started before then is fixed."""
-        return cls(instance, now, tuple(a for a in schedule.activities if a.start < now), outages)
+        """The shop after following `schedule` until `now`: whatever has started before then is fixed.
+
+        So are the later pieces of a paused activity and, with clamping on the machine, the rest of an operation.
+        """
+        begun = {_whole(instance, a) for a in schedule.activities if a.start < now}
+        fixed = tuple(
+            a for a in schedule.activities if a.start < now or (a.kind in _ORDER and _whole(instance, a) in begun)
+        )
+        return cls(instance, now, fixed, outages)
+
+    @cached_property
+    def closed(self) -> tuple[Outage, ...]:
+        """The outages, and the closed periods of the instance's calendar."""
+        return self.outages + tuple(
+            Outage(resource, closure.start + turn * closure.every, closure.end + turn * closure.every)
+            for closure in self.instance.calendar
+            for resource in closure.resources
+            for turn in range(closure.times)
+        )
+
+    def first_open(self, resource: str, ready: int, length: int) -> int:
+        """The first time from `ready` and from now on at which `length` fits between a resource's closed periods."""
+        ready = max(ready, self.now)
+        for start, end in self._closed_by_resource.get(resource, ()):
+            if start < min(ready + length, end) and ready < end:
+                ready = end
+        return ready
+
+    @cached_property
+    def _closed_by_resource(self) -> dict[str, list[tuple[int, int]]]:
+        periods = defaultdict(list)
+        for outage in sorted(self.closed, key=lambda outage: outage.start):
+            periods[outage.resource].append((outage.start, outage.end))
+        return periods
 
     @cached_property
     def remainders(self) -> tuple[Remainder, ...]:
@@ -77,35 +110,50 @@ class ShopState:
         for activity in self.fixed:
             if activity.kind in _ORDER:
                 past[activity.job].append(activity)
-        remainders = (self._remainder(job, past[job.name]) for job in self.instance.jobs)
+        remainders = (self._remainder(job, past) for job in self.instance.jobs)
         return tuple(remainder for remainder in remainders if remainder.operations)
 
-    def _remainder(self, job: Job, past: list[Activity]) -> Remainder:
-        ready = max(self.now, job.release, *(activity.end for activity in past))
+    def _remainder(self, job: Job, pasts: dict[str, list[Activity]]) -> Remainder:
+        past = pasts[job.name]
+        ready = max(self.now, job.release, *(a.end for name in (job.name, *job.after) for a in pasts[name]))
         if not past:
-            return Remainder(job, job.operations, ready)
+            return Remainder(job, job.operations, tuple(range(1, len(job.operations) + 1)), ready)
         last = max(past, key=lambda activity: (activity.operation, _ORDER[activity.kind]))
-        current, *later = job.operations[last.operation - 1 :]
-        if len({a.operation for a in past if a.kind == "process"}) != last.operation - (last.kind == "load"):
+        done = {activity.operation for activity in past if activity.kind == "process"}
+        numbers = tuple(job.open_after(done | {last.operation}))
+        current, later = job.operations[last.operation - 1], [job.operations[number - 1] for number in numbers]
+        first = next((group[0] for group in job.any_order if last.operation in group), last.operation)
+        if (last.kind == "unload" and last.operation not in done) or (numbers and numbers[0] < first):
             raise InputError(f"{last}: it is fixed, and an earlier activity of the job is not")
         if last.pallet not in (current.pallets or (None,)):
             raise InputError(f"{last}: the operation cannot use pallet {last.pallet}")
         if last.pallet is None:
-            return Remainder(job, tuple(later), ready)
+            return Remainder(job, tuple(later), numbers, ready)
+        with_current, on_machine = (last.operation, *numbers), self.instance.clamping == "machine"
         if last.kind == "load":
-            return Remainder(job, (replace(current, pallets=(last.pallet,)), *later), ready, last.pallet)
+            if on_machine:
+                raise InputError(f"{last}: it is fixed on the machine, and the processing that adjoins it is not")
+            return Remainder(job, (replace(current, pallets=(last.pallet,)), *later), with_current, ready, last.pallet)
         if last.kind == "process" and not self._left_unrecorded(last, later):
-            return Remainder(job, (Operation({last.resource: 0}, (last.pallet,)), *later), ready, last.pallet, True)
+            if not (on_machine and self._unload_time(last)):
+                leftover = Operation({last.resource: 0}, (last.pallet,))
+                return Remainder(job, (leftover, *later), with_current, ready, last.pallet, True)
+            if not later or last.pallet not in later[0].pallets or self.instance.pallet_binding == "machine":
+                raise InputError(f"{last}: it is fixed on the machine, and the unload that adjoins it is not")
+            return Remainder(job, (replace(later[0], pallets=(last.pallet,)), *later[1:]), numbers, ready, last.pallet)
         if later and later[0].pallets and self.instance.pallet_binding == "none":
             others = tuple(pallet for pallet in later[0].pallets if pallet != last.pallet)
             if not others:
                 raise InputError(f"{last}: the job has left {last.pallet}, the only pallet of its next operation")
             later[0] = replace(later[0], pallets=others)
-        return Remainder(job, tuple(later), ready)
+        return Remainder(job, tuple(later), numbers, ready)
+
+    def _unload_time(self, activity: Activity) -> int:
+        return next(pallet.unload for pallet in self.instance.pallets if pallet.name == activity.pallet)
 
     def _left_unrecorded(self, process: Activity, later: list[Operation]) -> bool:
         """Whether the job has left its pallet after `process` by an unload of no time, which no schedule lists."""
-        if next(pallet.unload for pallet in self.instance.pallets if pallet.name == process.pallet):
+        if self._unload_time(process):
             return False
         return not later or self.instance.pallet_binding == "machine" or self._last_users[process.pallet] != process.job
 
@@ -125,3 +173,9 @@ class ShopState:
 
 
 _ORDER = {"load": 0, "process": 1, "unload": 2}
+
+
+def _whole(instance: Instance, activity: Activity) -> tuple[str, int, str]:
+    """A key that activities share if one's start commits the shop to the others."""
+    glued = instance.clamping == "machine" and activity.kind in _ORDER
+    return activity.job, activity.operation, "process" if glued else activity.kind

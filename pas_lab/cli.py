@@ -21,10 +21,18 @@ from pas_lab.commands import BAD_INPUT, INTERRUPTED
 COMMANDS = {
     "solve": "schedule one instance",
     "check": "say whether a schedule is feasible",
+    "replan": "mend a running schedule after breakdowns, rush orders and other events",
+    "report": "show a schedule, or two, as a web page or a picture",
+    "worklists": "list the work of each station and machine, for Excel or as CSV",
+    "study": "see what more stations, pallets or machines would bring",
+    "template": "write a spreadsheet to fill in with your own shop",
+    "convert": "turn an instance into another file format",
+    "generate": "draw a random instance",
     "demo": "compare the rule, SACP and the policy on two shops",
     "train": "train or fine-tune a policy",
     "evaluate": "compare methods over instances and seeds",
-    "reproduce": "redo the PAS paper's Tables XI and XII",
+    "sweep": "compare methods online as disruptions grow",
+    "reproduce": "redo a paper's comparison",
 }
 
 

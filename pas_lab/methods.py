@@ -28,6 +28,7 @@ class Entry:
     takes_policy: bool = False  # as the keyword `policy`
     takes_start: bool = False  # whether it improves on `Run.start`
     warm_up: str | None = None  # compiles what one iteration on a tiny shop does not reach
+    example: str = "stations-2"  # a built-in instance that it can solve
 
     def load(self, policy: "Policy | None" = None) -> Method:
         function: Callable[..., Result] = resolve_name(self.function)
@@ -38,6 +39,8 @@ class Entry:
 
 _rule = partial(Entry, "baselines.rules:dispatch")
 _searching = partial(Entry, takes_start=True, warm_up="baselines.search:warm_up")
+_bound = partial(Entry, example="bound-fixtures")
+_tree = partial(Entry, example="assembly")
 
 METHODS = {
     "rule": _rule("dispatch by lost time, clamping regret and urgency", "REGRET"),
@@ -45,6 +48,8 @@ METHODS = {
     "spt": _rule("dispatch the shortest processing time", "SPT"),
     "mwkr": _rule("dispatch the job with the most work remaining", "MOST_WORK"),
     "earliest-finish": _rule("dispatch what finishes first", "EARLIEST_FINISH"),
+    "edd": _rule("dispatch the job with the earliest due date", "EDD"),
+    "atc": _rule("dispatch by apparent tardiness cost", "ATC"),
     "random": _rule("dispatch at random", "RANDOM"),
     "sacp": Entry("baselines.sacp:sacp", "the PAS paper's self-learning algorithm with critical paths and points"),
     "sacp-cp": Entry("baselines.sacp:sacp_cp", "SACP without the critical paths and points"),
@@ -58,6 +63,19 @@ METHODS = {
     "gnn": Entry("agents.methods:gnn", "one greedy pass of the policy", takes_policy=True),
     "gnn-sample": Entry("agents.methods:gnn_sample", "beam search guided by the policy", takes_policy=True),
     "gnn-search": _searching("pas_lab.gnn_search:gnn_search", "search from the policy's schedule", takes_policy=True),
+    "right-shift": Entry("pas_lab.online.right_shift:right_shift", "keep a plan's choices and orders, new jobs last"),
+    "ialns-mdt": Entry("baselines.ialns:ialns_mdt", "the clamping paper's ALNS", example="clamp-on-machine"),
+    "iga-fcssvns": _bound("baselines.bound_ga:iga_fcssvns", "the bound-fixtures paper's GA with neighbourhood search"),
+    "ga-fcs": _bound("baselines.bound_ga:ga_fcs", "that GA with the feasibility correction alone"),
+    "ga-bound": _bound("baselines.bound_ga:ga_bound", "that GA with neither"),
+    "iga-modules": Entry(
+        "baselines.module_ga:iga_modules", "the modules paper's GA with k-insertion", example="modules"
+    ),
+    "ga-vns": Entry("baselines.module_ga:ga_vns", "the GA with neighbourhood search that it beats", example="modules"),
+    "mfisa": _tree("baselines.mfisa:mfisa", "the assembly paper's dispatching in reverse, with four strategies"),
+    "jmrw": _tree("baselines.mfisa:jmrw", "its JMRW rule"),
+    "mlw": _tree("baselines.mfisa:mlw", "its MLW rule"),
+    "ect": _tree("baselines.mfisa:ect", "its ECT rule"),
 }
 
 

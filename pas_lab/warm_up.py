@@ -25,7 +25,7 @@ def warm_up(name: str, policy: "Policy | None") -> None:
     with event.install_listener("numba:compile", _Announcer(name)):
         if entry.warm_up:
             resolve_name(entry.warm_up)()
-        entry.load(policy)(ShopState(builtin("stations-2")), Run(iterations=1))
+        entry.load(policy)(ShopState(builtin(entry.example)), Run(iterations=1))
     _warm.add(name)
 
 

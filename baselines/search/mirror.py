@@ -15,7 +15,7 @@ _OPPOSITES = (("load_start", "unload_end"), ("load_end", "unload_start"), ("star
 def mirror(state: ShopState) -> Shop | None:
     """The shop with every job reversed, if nothing ties its plan to the clock."""
     instance = state.instance
-    if state.fixed or state.outages or instance.objective != "makespan" or any(job.release for job in instance.jobs):
+    if state.fixed or state.closed or instance.objective != "makespan" or any(job.release for job in instance.jobs):
         return None
     jobs = tuple(replace(job, operations=job.operations[::-1]) for job in instance.jobs)
     pallets = tuple(Pallet(pallet.name, pallet.unload, pallet.load) for pallet in instance.pallets)
