@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from pas_env.documents import plain
 from pas_env.errors import InputError
 from pas_env.files import write_atomically
 from pas_env.instance import Instance
+from pas_env.ticks import in_units
 
 SCHEDULE_FORMAT = "pas-schedule/1"
 LATEST_END = 2**60  # Compiled code holds times in 64 bits.
@@ -30,7 +32,8 @@ class Activity:
 
     def __post_init__(self) -> None:
         if not 0 <= self.start <= self.end < LATEST_END:
-            raise InputError(f"{self}: it cannot run from {self.start} to {self.end}")
+            cause = "it ends before it starts" if self.end < self.start else "its times are out of range"
+            raise InputError(f"{self}: {cause}")
 
     def __str__(self) -> str:
         return f"job {self.job}, operation {self.operation}, {self.kind}"
@@ -56,16 +59,17 @@ class Schedule:
         return ends
 
     def weighted_tardiness(self, instance: Instance) -> float:
-        ends = self.completions()
-        return sum(job.weight * max(0, ends.get(job.name, 0) - job.due) for job in instance.jobs if job.due is not None)
+        """In this schedule's ticks, like the makespan, also if the instance has others."""
+        ends, finer = self.completions(), self.decimals - instance.decimals
+        dues = ((job, in_units(job.due, -finer)) for job in instance.jobs if job.due is not None)
+        return sum(job.weight * max(0, ends.get(job.name, 0) - due) for job, due in dues)
 
     def objective(self, instance: Instance) -> float:
         """The value that `instance` asks to minimise."""
         return self.makespan if instance.objective == "makespan" else self.weighted_tardiness(instance)
 
     def write(self, path: str | Path) -> None:
-        """Save as JSON, an activity a line."""
-        rows = ({key: value for key, value in vars(a).items() if value is not None} for a in self.activities)
-        lines = ",\n ".join(json.dumps(row) for row in rows)
-        head = f'"format": "{SCHEDULE_FORMAT}", "makespan": {self.makespan}'
+        """Save as JSON, an activity a line, with times in the user's units."""
+        lines = ",\n ".join(json.dumps(plain(activity, self.decimals)) for activity in self.activities)
+        head = f'"format": "{SCHEDULE_FORMAT}", "makespan": {in_units(self.makespan, self.decimals)}'
         write_atomically(path, f'{{{head}, "activities": [\n {lines}\n]}}\n')

@@ -39,7 +39,7 @@ def test_an_unknown_builtin_lists_the_known_ones():
 
 
 def test_numpy_times_and_any_name_survive_writing(tmp_path):
-    instance = shop([op("F1", M1=np.int64(3))], name='托盘 "7"\n')
+    instance = shop([op("F1", M1=np.int64(3))], name='托盘 \n"7"')
     write_instance(instance, tmp_path / "copy.json")
     assert read_instance(tmp_path / "copy.json") == instance
 
@@ -52,11 +52,11 @@ def test_a_file_from_windows_is_read_and_lends_its_name(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("5", "5.5", "job W1, operation 2, the time on M1: expected a whole number, not 5.5"),
-        ("5", "NaN", "job W1, operation 2, the time on M1: expected a whole number, not NaN"),
-        ("5", '"5"', 'expected a whole number, not "5"'),
-        ("5", "true", "expected a whole number, not true"),
-        ("5", "-5", "job W1, operation 2: the time on M1 must be"),
+        ("5", "5.1234567", "job W1, operation 2, the time on M1: 5.1234567 has more than 6 decimal places"),
+        ("5", "NaN", "job W1, operation 2, the time on M1: expected a number of 0 or more, not NaN"),
+        ("5", '"5"', 'expected a number of 0 or more, not "5"'),
+        ("5", "true", "expected a number of 0 or more, not true"),
+        ("5", "-5", "job W1, operation 2, the time on M1: expected a number of 0 or more, not -5"),
         pytest.param("5", "9" * 5000, "too many digits", id="digits"),
         pytest.param("5", "[" * 300 + "]" * 300, "nested too deeply", id="deep"),
         ('"M1": 5', '"M1": 5, "M1": 6', "the key 'M1' appears twice"),
@@ -82,7 +82,7 @@ def test_a_fault_is_named_with_its_place(tmp_path, old, new, message):
 @pytest.mark.parametrize("read", [read_instance, read_schedule])
 @pytest.mark.parametrize("name", ["junk.json", "junk.fjs"])
 def test_junk_is_refused_briefly(tmp_path, read, name):
-    for content in "", "[]", "7", "hello", "# nothing", "[" * 100_000, bytes(range(256)), INSTANCE.encode("utf-16-le"):
+    for content in "", "[]", "7", "hello", "# nothing", "[" * 100_000, bytes(range(256)), b"\xff\xfe{":
         assert len(refusal(read, write(tmp_path, content, name))) < len(str(tmp_path)) + 120
     assert "cannot be read" in refusal(read, tmp_path)
     assert "cannot be read" in refusal(read, tmp_path / "absent")
@@ -99,8 +99,8 @@ def test_a_schedule_survives_writing(tmp_path, plan):
     [
         ({"makespan": 5}, {}, "the makespan is given as 5, but the last job ends at 6"),
         ({}, {"kind": "polish"}, "activity 1, kind: expected"),
-        ({}, {"start": 3}, "activity 1: job A, operation 1, load: it cannot run from 3 to 2"),
-        ({}, {"end": 10**400}, "it cannot run from 0 to"),
+        ({}, {"start": 3}, "activity 1: job A, operation 1, load: it ends before it starts"),
+        ({}, {"end": 10**400}, "its times are out of range"),
         ({}, {"colour": "red"}, "activity 1: unknown key 'colour'"),
     ],
 )

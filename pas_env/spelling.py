@@ -1,0 +1,19 @@
+"""Suggesting what a misspelt key or name was meant to be."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+LONGEST_WORD = 100  # Comparing takes time in the square of the length.
+
+
+def likeliest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The one of `known` that is most like `word`, if any is as alike as `cutoff`, on a scale from 0 to 1."""
+    spellings = {name[:LONGEST_WORD].casefold(): name for name in known}
+    matches = get_close_matches(str(word)[:LONGEST_WORD].casefold(), spellings, 1, cutoff)
+    return spellings[matches[0]] if matches else None
+
+
+def suggesting(word: str, known: Iterable[str]) -> str:
+    """An unknown word in quotes, to end a message, and the likely spelling if there is one."""
+    match = likeliest(word, known)
+    return f"{str(word)[:LONGEST_WORD]!r}" + (f"; did you mean {match!r}?" if match else "")
