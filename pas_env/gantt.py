@@ -1,17 +1,20 @@
 """Gantt charts. Matplotlib is imported on first use, so that an environment that never renders does not pay for it."""
 
 import io
-from collections.abc import Iterator
+import warnings
+from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from pas_env.bars import SHAPES, STOPS, Bar, bars, job_colours, row_groups
 from pas_env.errors import InputError
 from pas_env.files import write_atomically
 from pas_env.instance import Instance
-from pas_env.measures import waits
-from pas_env.schedule import Schedule
+from pas_env.schedule import Activity, Schedule
+from pas_env.state import ShopState
+from pas_env.ticks import in_units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,75 +23,35 @@ if TYPE_CHECKING:
 __all__ = ["GANTT_SUFFIXES", "draw_gantt", "gantt_image", "write_gantt"]
 
 GANTT_SUFFIXES = (".png", ".svg", ".pdf")
-MOST_JOBS_IN_LEGEND = 60
+MOST_JOBS_NAMED = 60
 LONGEST_NAME = 24  # characters
 LABEL_SIZE = 7  # points
-INK, PAPER = "#222222", "#f3f4f6"
+INK, GREY, PAPER, RED = "#1c2430", "#6b7482", "#f3f4f6", "#c62f3e"
 
-# Each shape's corners: x from 0 at the start to 1 at the end, y in rows from the middle of its row, downwards.
-SHAPES = {
-    "load": ((0, 0.38), (1, 0.38), (1, -0.38), (0, 0.12)),
-    "process": ((0, 0.38), (1, 0.38), (1, -0.38), (0, -0.38)),
-    "unload": ((0, 0.38), (1, 0.38), (1, 0.12), (0, -0.38)),
-    "wait": ((0, 0.38), (1, 0.38), (1, 0.2), (0, 0.2)),
+_STOP_STYLES: dict[str, dict[str, Any]] = {
+    "closed": {"facecolor": "#dde0e5", "linewidth": 0},
+    "down": {"facecolor": "#fbe3e5", "edgecolor": RED, "hatch": "////", "linewidth": 0},
 }
-_SHAPE_OF = {"mount": "load", "setup": "load", "unmount": "unload"}
-
-Colour = tuple[float, float, float]
 
 
-class _Bar(NamedTuple):
-    resource: str
-    shape: str
-    job: str
-    start: int
-    end: int
-    label: str = ""
+class Chart(NamedTuple):
+    """One schedule in a figure."""
+
+    name: str
+    state: ShopState
+    schedule: Schedule
+    critical: Collection[Activity] = ()
 
 
-def draw_gantt(instance: Instance, schedule: Schedule) -> "Figure":
+def draw_gantt(problem: Instance | ShopState, schedule: Schedule) -> "Figure":
     """A row for each resource and a colour for each job. The size depends on the shop alone, not on the schedule."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
-
-    groups = {
-        "machines": instance.machines,
-        "stations": instance.stations,
-        "pallets": tuple(pallet.name for pallet in instance.pallets),
-        "modules": tuple(module.name for module in instance.modules),
-    }
-    groups = {kind: names for kind, names in groups.items() if names}
-    heights = [len(names) + 0.3 for names in groups.values()]
-    width = min(8 + 0.3 * len(instance.jobs), 20)  # inches
-    height = min(2 + 0.27 * sum(heights), 40)
-    figure = Figure(figsize=(round(width), round(2 * height) / 2), dpi=100, layout="constrained")
-    FigureCanvasAgg(figure)
-    panels = figure.subplots(len(groups), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
-
-    colours, bars = _colours(instance), list(_bars(instance, schedule))
-    horizon = 1.01 * max([1, *(bar.end for bar in bars)])
-    character = 0.62 * LABEL_SIZE / 72 * horizon / (width - 1)  # the width of one, in the shop's time
-    for panel, (kind, names) in zip(panels, groups.items(), strict=True):
-        _draw_frame(panel, kind, names, horizon)
-        _draw_bars(panel, names, bars, colours, character)
-    panels[-1].set_xlabel("time", color="grey", fontsize=9)
-    figure.align_ylabels()
-    title = f"{_short(instance.name)}: makespan {schedule.makespan:,}"
-    if instance.objective == "weighted-tardiness":
-        title += f", weighted tardiness {schedule.weighted_tardiness(instance):,.10g}"
-    panels[0].set_title(title, loc="left", parse_math=False)
-    _draw_legend(figure, colours, with_shapes=bool(instance.pallets))
-    return figure
+    state = problem if isinstance(problem, ShopState) else ShopState(problem)
+    return draw_charts([Chart(state.instance.name, state, schedule)])
 
 
-def write_gantt(instance: Instance, schedule: Schedule, path: str | Path) -> None:
+def write_gantt(problem: Instance | ShopState, schedule: Schedule, path: str | Path) -> None:
     """Save the chart in the format that the suffix names."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in GANTT_SUFFIXES:
-        raise InputError(f"{path}: a chart's name must end in {' or '.join(GANTT_SUFFIXES)}")
-    content = io.BytesIO()
-    draw_gantt(instance, schedule).savefig(content, format=suffix[1:], dpi=150)
-    write_atomically(path, content.getvalue())
+    write_figure(draw_gantt(problem, schedule), path)
 
 
 def gantt_image(instance: Instance, schedule: Schedule) -> np.ndarray:
@@ -100,79 +63,170 @@ def gantt_image(instance: Instance, schedule: Schedule) -> np.ndarray:
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
-def _bars(instance: Instance, schedule: Schedule) -> Iterator[_Bar]:
-    for a in schedule.activities:
-        label = f"{_short(a.job)}·{a.operation}" if a.kind == "process" else ""
-        for resource in filter(None, (a.resource, a.pallet, a.module)):
-            yield _Bar(resource, _SHAPE_OF.get(a.kind, a.kind), a.job, a.start, a.end, label)
-    for wait in waits(instance, schedule):
-        yield _Bar(wait.pallet, "wait", wait.job, wait.start, wait.end)
+def draw_charts(charts: Sequence[Chart]) -> "Figure":
+    """Schedules of one shop, side by side on one scale."""
+    from matplotlib.figure import Figure
+
+    instance = max((chart.state.instance for chart in charts), key=lambda instance: len(instance.jobs))
+    groups, colours = row_groups(instance), job_colours(instance)
+    if len(instance.jobs) > MOST_JOBS_NAMED or not any(job.due is not None or job.after for job in instance.jobs):
+        del groups["jobs"]  # Only due dates and assembly give these rows more to say than the colours do.
+    heights = [len(names) + 0.3 for names in groups.values()]
+    width = min((8 + 0.3 * len(instance.jobs)) * len(charts) ** 0.5, 20)  # inches
+    height = min(2 + 0.27 * sum(heights), 40)
+    figure = Figure(figsize=(round(width), round(2 * height) / 2), dpi=100, layout="constrained")
+    panels = figure.subplots(len(groups), len(charts), sharex=True, sharey="row", squeeze=False, height_ratios=heights)
+
+    horizon = 1.01 * max([1, *(a.end for chart in charts for a in chart.schedule.activities)])
+    character = 0.62 * LABEL_SIZE / 72 * horizon * len(charts) / (width - 1)  # the width of one, in ticks
+    kinds = set()
+    for chart, column in zip(charts, panels.T, strict=True):
+        content, critical = bars(chart.state, chart.schedule), set(chart.critical)
+        kinds |= {bar.kind for bar in content}
+        for axes, (group, names) in zip(column, groups.items(), strict=True):
+            panel = _Panel(axes, group, names, 10**instance.decimals)
+            panel.draw_frame(horizon)
+            panel.draw_bars(content, colours)
+            panel.draw_labels(content, character)
+            panel.underline([bar for bar in content if bar.activity in critical])
+            if group == "jobs":
+                panel.draw_due_dates(chart.state.instance)
+        column[0].set_title(_title(chart), loc="left", color=INK, fontsize=11, parse_math=False)
+        column[-1].set_xlabel("time", color=GREY, fontsize=9)
+    figure.align_ylabels()
+    entries = _key(kinds, any(chart.critical for chart in charts), "jobs" in groups and _has_due_dates(instance))
+    if len(colours) <= MOST_JOBS_NAMED and "jobs" not in groups:
+        entries = [(name, _marker("process", colour)) for name, colour in colours.items()] + entries
+    _draw_legend(figure, entries)
+    return figure
 
 
-def _colours(instance: Instance) -> dict[str, Colour]:
-    from matplotlib import color_sequences
-    from matplotlib.colors import to_rgb
+def write_figure(figure: "Figure", path: str | Path) -> None:
+    """In an SVG file the words stay text, which can be searched and edited and shows in any script."""
+    from matplotlib import rc_context
 
-    strong, pale = color_sequences["tab20"][::2], color_sequences["tab20"][1::2]
-    palette = [*strong, *pale, *color_sequences["tab20b"], *color_sequences["tab20c"]]
-    return {job.name: to_rgb(palette[index % len(palette)]) for index, job in enumerate(instance.jobs)}
-
-
-def _draw_frame(panel: "Axes", kind: str, names: tuple[str, ...], horizon: float) -> None:
-    panel.set(xlim=(0, horizon), ylim=(len(names) - 0.35, -0.65), facecolor=PAPER, axisbelow=True)
-    panel.set_yticks(range(len(names)), map(_short, names), parse_math=False)
-    panel.set_ylabel(kind, rotation=0, ha="right", va="center", color="grey", fontsize=9, labelpad=10)
-    panel.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    panel.tick_params(length=0, labelsize=8)
-    panel.grid(axis="x", color="white")
-    panel.spines[:].set_visible(False)
+    suffix, content = Path(path).suffix.lower(), io.BytesIO()
+    if suffix not in GANTT_SUFFIXES:
+        raise InputError(f"{path}: a chart's name must end in {' or '.join(GANTT_SUFFIXES)}")
+    with rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # There would be one for each letter.
+        figure.savefig(content, format=suffix[1:], dpi=150)
+    write_atomically(path, content.getvalue())
 
 
-def _draw_bars(
-    panel: "Axes", names: tuple[str, ...], bars: list[_Bar], colours: dict[str, Colour], character: float
-) -> None:
-    from matplotlib.collections import PolyCollection
-
-    rows = {name: row for row, name in enumerate(names)}
-    bars = [bar for bar in bars if bar.resource in rows and bar.job in colours]
-    outlines = [[(b.start + x * (b.end - b.start), rows[b.resource] + y) for x, y in SHAPES[b.shape]] for b in bars]
-    fills = [colours[bar.job] for bar in bars]
-    panel.add_collection(PolyCollection(outlines, facecolors=fills, edgecolors="white", linewidths=0.4))
-    for bar in bars:
-        if bar.label and (len(bar.label) + 0.5) * character < bar.end - bar.start:
-            dark = np.dot(colours[bar.job], (0.3, 0.59, 0.11)) < 0.55
-            text = panel.text((bar.start + bar.end) / 2, rows[bar.resource], bar.label, parse_math=False)
-            text.set(
-                ha="center", va="center_baseline", size=LABEL_SIZE, color="white" if dark else INK, in_layout=False
-            )
+def short(name: str) -> str:
+    """A name that fits a label: one line, and not too long."""
+    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 9]}…{name[-8:]}"
 
 
-def _draw_legend(figure: "Figure", colours: dict[str, Colour], with_shapes: bool) -> None:
+class _Panel:
+    """The rows of one group, for one schedule."""
+
+    def __init__(self, axes: "Axes", group: str, names: tuple[str, ...], ticks_per_unit: int) -> None:
+        self.axes, self.group, self.ticks_per_unit = axes, group, ticks_per_unit
+        self.rows = {name: row for row, name in enumerate(names)}
+
+    def draw_frame(self, horizon: float) -> None:
+        from matplotlib.ticker import MaxNLocator
+
+        axes, rows = self.axes, len(self.rows)
+        axes.set(xlim=(0, horizon / self.ticks_per_unit), ylim=(rows - 0.35, -0.65), facecolor=PAPER, axisbelow=True)
+        axes.set_yticks(range(rows), map(short, self.rows), parse_math=False)
+        axes.set_ylabel(self.group, rotation=0, ha="right", va="center", color=GREY, fontsize=9, labelpad=10)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=self.ticks_per_unit == 1))
+        axes.tick_params(length=0, labelsize=8, labelcolor=INK)
+        axes.grid(axis="x", color="white")
+        axes.spines[:].set_visible(False)
+        axes.label_outer()
+
+    def draw_bars(self, content: list[Bar], colours: dict[str, str]) -> None:
+        from matplotlib.collections import PolyCollection
+
+        work = self._placed([bar for bar in content if bar.job in colours])
+        outlines = [self._outline(bar, row, SHAPES[bar.kind]) for bar, row in work]
+        fills = [colours[bar.job or ""] for bar, _ in work]
+        self.axes.add_collection(PolyCollection(outlines, facecolors=fills, edgecolors="white", linewidths=0.3))
+        for kind, style in _STOP_STYLES.items():
+            stops = self._placed([bar for bar in content if bar.kind == kind])
+            outlines = [self._outline(bar, row, SHAPES[kind]) for bar, row in stops]
+            self.axes.add_collection(PolyCollection(outlines, zorder=0.9, **style))
+
+    def draw_labels(self, content: list[Bar], character: float) -> None:
+        for bar, row in self._placed([bar for bar in content if bar.kind == "process"]):
+            assert bar.activity
+            label = f"{short(bar.activity.job)}·{bar.activity.operation}"
+            label = short(bar.activity.resource) if self.group == "jobs" else label
+            if (len(label) + 0.5) * character < bar.end - bar.start:
+                text = self.axes.text((bar.start + bar.end) / 2 / self.ticks_per_unit, row, label, parse_math=False)
+                text.set(ha="center", va="center_baseline", size=LABEL_SIZE, color=INK, in_layout=False)
+
+    def underline(self, critical: list[Bar]) -> None:
+        from matplotlib.collections import LineCollection
+
+        lines = [self._outline(bar, row, ((0, 0.43), (1, 0.43))) for bar, row in self._placed(critical)]
+        self.axes.add_collection(LineCollection(lines, colors=INK, linewidths=1.8))
+
+    def draw_due_dates(self, instance: Instance) -> None:
+        jobs = [(job.due / self.ticks_per_unit, self.rows[job.name]) for job in instance.jobs if job.due is not None]
+        self.axes.plot([due for due, _ in jobs], [row for _, row in jobs], ls="", marker="|", ms=15, mew=1.8, c=RED)
+
+    def _placed(self, content: list[Bar]) -> list[tuple[Bar, int]]:
+        return [(bar, self.rows[name]) for bar in content for name in bar.rows(self.group) if name in self.rows]
+
+    def _outline(self, bar: Bar, row: int, corners: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
+        return [((bar.start + x * (bar.end - bar.start)) / self.ticks_per_unit, row + y) for x, y in corners]
+
+
+def _has_due_dates(instance: Instance) -> bool:
+    return any(job.due is not None for job in instance.jobs)
+
+
+def _title(chart: Chart) -> str:
+    instance, schedule = chart.state.instance, chart.schedule
+    title = f"{short(chart.name)}: makespan {in_units(schedule.makespan, instance.decimals):,}"
+    if instance.objective == "weighted-tardiness":
+        title += f", weighted tardiness {in_units(schedule.weighted_tardiness(instance), instance.decimals):,.12g}"
+    return title
+
+
+def _key(kinds: Collection[str], critical: bool, due_dates: bool) -> list[tuple[str, Any]]:
+    """What the shapes and marks mean."""
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    entries = [(kind, _marker(kind, GREY)) for kind in SHAPES if kind in kinds and kind not in STOPS]
+    entries += [(kind, Patch(**style)) for kind, style in _STOP_STYLES.items() if kind in kinds]
+    if critical:
+        entries.append(("critical", Line2D([], [], color=INK, lw=1.8)))
+    if due_dates:
+        entries.append(("due", Line2D([], [], ls="", marker="|", ms=10, mew=1.8, color=RED)))
+    return entries
+
+
+def _marker(kind: str, colour: str) -> Any:
     from matplotlib.lines import Line2D
     from matplotlib.path import Path as Outline
 
-    entries = [(name, "process", colour) for name, colour in colours.items() if len(colours) <= MOST_JOBS_IN_LEGEND]
-    entries += [(shape, shape, (0.45, 0.45, 0.45)) for shape in SHAPES if with_shapes]
+    return Line2D([], [], ls="", marker=Outline([(x - 0.5, -y) for x, y in SHAPES[kind]]), ms=11, mew=0, color=colour)
+
+
+def _draw_legend(figure: "Figure", entries: list[tuple[str, Any]]) -> None:
     if not entries:
         return
-    markers = {shape: Outline([(x - 0.5, -y) for x, y in corners]) for shape, corners in SHAPES.items()}
-    handles = [Line2D([], [], ls="", marker=markers[shape], ms=11, mew=0, color=colour) for _, shape, colour in entries]
-    names = [_short(name) for name, _, _ in entries]
+    names = [short(name) for name, _ in entries]
     columns = max(1, int(figure.get_figwidth() / (0.45 + 0.07 * max(map(len, names)))))
     # The names go in afterwards, because a legend hides any that starts with an underscore.
     legend = figure.legend(
-        handles,
+        [handle for _, handle in entries],
         [" "] * len(names),
         loc="outside lower center",
         ncols=columns,
         frameon=False,
         fontsize=8,
-        handletextpad=0.2,
-        columnspacing=1,
+        handlelength=1.5,
+        handletextpad=0.4,
+        columnspacing=1.2,
     )
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=name, parse_math=False)
-
-
-def _short(name: str) -> str:
-    return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 1]}…"
