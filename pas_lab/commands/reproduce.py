@@ -1,24 +1,35 @@
-"""Redo the PAS paper's Tables XI and XII on the built-in suite, and say which of its claims hold there.
+"""Redo a paper's comparison on shops of its sizes, and show `search`, `rule` and `gnn` beside its method.
 
-At full size this takes many hours, nearly all of them for the MILP. It resumes like `pas evaluate`.
+`pas reproduce PAPER --help` says what each does. Like `pas evaluate`, the same command again resumes.
 """
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from importlib import import_module
+from importlib.util import find_spec
 
-from pas_lab.evaluation.console import run_and_report
-from pas_lab.evaluation.paper import RUNS, SUITE, paper_tables, plan_paper
-from pas_lab.options import add_folder_options, count, names
+PAPERS = {
+    "stations": "pallets that are loaded at setup stations",
+    "clamping": "loading and unloading on the machine",
+    "bound": "fixtures that serve one machine for the whole plan",
+    "modules": "auxiliary modules, with weighted tardiness",
+    "trees": "assembly trees with flexible routes and setup times",
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add_folder_options(parser)
-    add("--runs", type=count, default=RUNS, metavar="N", help="of each metaheuristic (default: %(default)s)")
-    add("--instances", type=names, default=SUITE, metavar="A,B", help="such as wmfs01,wmfs06 (default: all fifteen)")
-    add("--milp-time-limit", type=float, metavar="SECONDS", help="(default: the paper's 1, 2 or 4 hours, by size)")
+    papers = parser.add_subparsers(title="papers", metavar="PAPER", required=True)
+    for name, summary in PAPERS.items():
+        if not find_spec(f"pas_lab.papers.{name}"):
+            continue
+        paper = import_module(f"pas_lab.papers.{name}")
+        own = papers.add_parser(
+            name, help=summary, description=paper.__doc__, formatter_class=RawDescriptionHelpFormatter
+        )
+        paper.add_arguments(own)
+        own.set_defaults(paper=paper)
+    # `pas` lets options stand between positional arguments, which argparse cannot do with subcommands.
+    parser.parse_intermixed_args = parser.parse_args  # type: ignore[method-assign]
 
 
 def run(args: Namespace) -> int:
-    trials = plan_paper(args.instances, args.runs, args.milp_time_limit)
-    # That the MILP refuses the largest shops is a finding here, and no fault.
-    return run_and_report(trials, args.out, args.workers, reference="sacp", extra=paper_tables, faults=["failed"])
+    return args.paper.run(args)

@@ -107,8 +107,8 @@ def test_check_names_each_violation(pas):
         ("evaluate wmfs01 --method rule --out out --best-known missing.csv", "missing.csv"),
         ("evaluate wmfs01 --method rule --out out --reference ga", "reference"),
         ("evaluate wmfs01 --method rule --out broken.json", "cannot be written"),
-        ("reproduce --out out --instances wmfs16", "wmfs16"),
-        ("reproduce --out out --milp-time-limit 0", "time limit"),
+        ("reproduce stations --out out --instances wmfs16", "wmfs16"),
+        ("reproduce stations --out out --solver-time-limit 0", "time limit"),
         ("demo --out broken.json", "cannot be written"),
         ("sovle", "invalid choice"),
     ],
@@ -191,8 +191,9 @@ def test_ctrl_c_reaches_the_workers(pas):
 
 
 def test_reproduce(pas):
-    status, text = pas("reproduce --out out --runs 1 --instances wmfs01 --milp-time-limit 1 --workers 1")
+    limits = "--solver-time-limit 1 --search-time-limit 0.1"
+    status, text = pas(f"reproduce stations --out out --runs 1 --instances wmfs01 --workers 1 {limits}")
     assert status == 0
     assert all(part in text for part in ("Table XI:", "Table XII:", "1.1", "1.2", "1.3", "2.1", "not tested"))
-    assert len(results()) == 7
+    assert len(results()) == 10
     assert Path("out/report/table-xi.tex").exists()

@@ -1,4 +1,4 @@
-"""Statistics, tables and the paper's claims, on rows whose answers are known."""
+"""Statistics and tables, on rows whose answers are known."""
 
 import csv
 
@@ -7,7 +7,6 @@ import pytest
 from pas_env.errors import InputError
 from pas_env.suite import DATA
 from pas_lab.evaluation.best_known import Known, read_best_known
-from pas_lab.evaluation.paper import RIVALS, paper_tables, plan_paper
 from pas_lab.evaluation.plots import best_so_far
 from pas_lab.evaluation.statistics import estimate, holm, wilcoxon
 from pas_lab.evaluation.summary import Summary
@@ -111,26 +110,3 @@ def test_names_stay_text():
     assert r"| =a\_1\|\<b\> | -1.2 |" in table.markdown()
     assert r"=a\_1\textbar{}\textless{}b\textgreater{} & -1.2 \\" in table.latex()
     assert r"gap \%" in table.latex()
-
-
-def verdicts(data):
-    return [row["verdict"] for row in as_dicts(paper_tables(Summary(data))["claims"])]
-
-
-def shop(file, sacp, others, milp):
-    rivals = [row for method in (*RIVALS[1:], "sacp-cp") for row in rows(file, method, *others)]
-    return rivals + rows(file, "sacp", sacp, lower_bound=50) + rows(file, "milp", milp, time_limit=1)
-
-
-def test_the_claims_follow_the_rows():
-    large = shop("wmfs04", 90, [99], None) + shop("wmfs05", 90, [99], None)
-    assert verdicts(shop("wmfs01", 50, [50, 50], 50) + large) == ["holds"] * 4
-    assert verdicts(shop("wmfs01", 50, [50, 51], 50) + shop("wmfs04", 99, [90], 95)) == ["does not hold"] * 4
-    assert verdicts(shop("wmfs01", 60, [60], 60))[1:3] == ["not tested"] * 2
-    assert verdicts([]) == ["not tested"] * 4
-
-
-def test_the_papers_protocol():
-    trials = plan_paper(["wmfs05", "wmfs06", "wmfs11"], 10, None)
-    assert [trial.time_limit for trial in trials if trial.method == "milp"] == [3600, 7200, 14400]
-    assert [trial.time_limit for trial in trials if trial.method != "milp"] == [None] * 3 * 6 * 10

@@ -1,0 +1,1 @@
+"""The comparisons that `pas reproduce` redoes. Each paper is a module of the same shape as a command."""

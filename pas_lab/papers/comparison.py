@@ -1,0 +1,156 @@
+"""What the papers' comparisons share: their options, cases and trials, and the tables that each of them prints."""
+
+import zlib
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from pas_env.errors import InputError
+from pas_env.formats import write_instance
+from pas_env.instance import Instance
+from pas_env.method import Run
+from pas_lab.evaluation.console import run_and_report
+from pas_lab.evaluation.statistics import estimate, wilcoxon
+from pas_lab.evaluation.summary import Summary
+from pas_lab.evaluation.trials import Trial, plan
+from pas_lab.inputs import load_policy
+from pas_lab.methods import METHODS
+from pas_lab.options import add_folder_options, count, names
+from pas_lab.tables import Cell, Table, percent_over
+
+OURS = ("search", "rule", "gnn")
+SEARCH_SECONDS = 10
+SOLVERS = ("milp", "cpsat")  # They run once, under a time limit.
+ONE_PASS = ("rule", "gnn")  # They run once, as no seed changes them.
+
+Finding = tuple[bool | None, str]  # whether a claim holds (`None`: the rows cannot tell), and the evidence
+
+
+def add_options(parser: ArgumentParser, methods: Sequence[str], runs: int) -> None:
+    """`methods` are the paper's own, which it ran so many times each."""
+    add, everyone = parser.add_argument, [*methods, *OURS]
+    add_folder_options(parser)
+    add("--instances", type=names, metavar="A,B", help="some of the paper's cases (default: all)")
+    add("--method", type=names, default=everyone, metavar="A,B", help=f"some of {','.join(everyone)} (default: all)")
+    add("--runs", type=count, default=runs, metavar="N", help="of each method that draws lots (default: %(default)s)")
+    add("--search-time-limit", type=float, default=SEARCH_SECONDS, metavar="SECONDS", help="(default: %(default)s)")
+    if any(method in SOLVERS for method in methods):
+        add("--solver-time-limit", type=float, metavar="SECONDS", help="(default: the paper's, by size)")
+    add("--checkpoint", metavar="DIR", help="a folder that training wrote (default: the shipped policy)")
+    parser.set_defaults(compared=everyone, solver_time_limit=None)
+
+
+def draw(name: str, generator: Callable[[int], Instance]) -> Instance:
+    """The case of that name. The name is its seed, so nobody has picked it."""
+    return replace(generator(zlib.crc32(name.encode())), name=name)
+
+
+def plan_comparison(
+    args: Namespace,
+    cases: Mapping[str, Instance],
+    solver_seconds: Mapping[str, float] | None = None,
+    once: Collection[str] = (),
+) -> list[Trial]:
+    """The trials that `args` picks from `cases`, with the published methods at their published budgets.
+
+    `solver_seconds` is the paper's limit for each case. `once` names those of its methods that draw no lots.
+    """
+    chosen = {name: cases[name] for name in _among(args.instances or cases, cases, "case")}
+    methods = _among(args.method, args.compared, "method")
+    for limit in (args.search_time_limit, args.solver_time_limit):
+        Run(time_limit=limit)  # Refuses a bad one before anything is written.
+    policy = load_policy(methods, args.checkpoint)
+    files = write_cases(chosen, args.out)
+    trials = []
+    for method in sorted(methods, key=lambda method: method in SOLVERS):  # The slowest come last.
+        runs = 1 if method in (*SOLVERS, *ONE_PASS, *once) else args.runs
+        for name, file in files.items():
+            limit = args.search_time_limit if method == "search" else None
+            if method in SOLVERS:
+                limit = args.solver_time_limit or (solver_seconds or {})[name]
+            checkpoint = policy if METHODS[method].takes_policy else None
+            planned = plan([file], [method], runs=runs, time_limit=limit, checkpoint=checkpoint)
+            trials += [replace(trial, file=name) for trial in planned]
+    return trials
+
+
+def write_cases(cases: Mapping[str, Instance], out: str | Path) -> dict[str, Path]:
+    """Save the cases beside the results, so that anyone can check a schedule against them."""
+    files = {name: Path(out, "instances", f"{name}.json") for name in cases}
+    for name, file in files.items():
+        write_instance(cases[name], file)
+    return files
+
+
+def compare(
+    args: Namespace, trials: Sequence[Trial], published: str, tables: Callable[[Summary], Mapping[str, Table]]
+) -> int:
+    """Run the trials, print the paper's `tables` and then our methods against `published`, and return the status."""
+
+    def with_ours(summary: Summary) -> dict[str, Table]:
+        return {**tables(summary), "ours": _ours(summary, published), "targets": _targets(summary, published)}
+
+    # That the MILP refuses the largest shops is a finding here, and no fault.
+    faults = ["failed"] if "milp" in args.method else ["failed", "refused"]
+    return run_and_report(trials, args.out, args.workers, reference=published, extra=with_ours, faults=faults)
+
+
+def means_table(title: str, summary: Summary, published: str, rivals: Sequence[str]) -> Table:
+    """The mean objectives on each case, and Q: by how many percent the published method's exceeds each rival's."""
+    methods = (*rivals, published)
+    columns = {"instance": "", **dict.fromkeys(methods, ".1f"), **{f"Q {rival} %": "+.2f" for rival in rivals}}
+    rows: list[list[Cell]] = []
+    for file in summary.files:
+        means = [summary.mean(file, method) for method in methods]
+        rows.append([file, *means, *(percent_over(means[-1], mean) for mean in means[:-1])])
+    return Table(f"{title}; Q is negative where {published} is better", columns, rows)
+
+
+def claims_table(title: str, findings: Iterable[tuple[str, Finding]]) -> Table:
+    """A verdict on each claim."""
+    verdicts = {True: "holds", False: "does not hold", None: "not tested"}
+    rows = [[claim, verdicts[holds], evidence] for claim, (holds, evidence) in findings]
+    return Table(title, dict.fromkeys(("claim", "verdict", "evidence"), ""), rows)
+
+
+def beats(summary: Summary, method: str, rival: str, files: Collection[str] | None = None) -> Finding:
+    """Whether `method` has the lower mean on most of the cases, or of `files`."""
+    pairs = _pairs(summary, method, rival, files)
+    if not pairs:
+        return None, "no case has both"
+    better, worse = sum(a < b for a, b in pairs), sum(a > b for a, b in pairs)
+    evidence = f"better on {better} of {len(pairs)}, worse on {worse}; Wilcoxon p = {wilcoxon(pairs):.3g}"
+    return 2 * better > len(pairs), evidence
+
+
+def _pairs(summary: Summary, method: str, rival: str, files: Collection[str] | None) -> list[tuple[float, float]]:
+    means = [(summary.mean(f, method), summary.mean(f, rival)) for f in summary.files if files is None or f in files]
+    return [(one, other) for one, other in means if one is not None and other is not None]
+
+
+def _among(chosen: Collection[str], known: Collection[str], kind: str) -> list[str]:
+    if unknown := [name for name in chosen if name not in known]:
+        raise InputError(f"this comparison has no {kind} {unknown[0]!r}, only {', '.join(known)}")
+    return list(chosen)
+
+
+def _ours(summary: Summary, published: str) -> Table:
+    columns = {"instance": "", published: ".1f", "its seconds": ".2f", **dict.fromkeys(OURS, ".1f")}
+    columns |= {f"{method} %": "+.2f" for method in OURS}
+    rows: list[list[Cell]] = []
+    for file in summary.files:
+        theirs, ours = summary.mean(file, published), [summary.mean(file, method) for method in OURS]
+        rows.append([file, theirs, summary.seconds(file, published), *ours, *(percent_over(m, theirs) for m in ours)])
+    return Table(f"Our methods: mean objectives, and by how many percent they exceed {published}'s", columns, rows)
+
+
+def _targets(summary: Summary, published: str) -> Table:
+    columns = {"A": "", "B": "", "A better": "d", "equal": "d", "B better": "d", "A over B %": "+.2f"}
+    rows: list[list[Cell]] = []
+    for method, rival in (*((method, published) for method in OURS), ("gnn", "rule")):
+        if pairs := summary.pairs(method, rival):
+            better, worse = sum(a < b for a, b in pairs), sum(a > b for a, b in pairs)
+            mean = estimate([percent_over(a, b) for a, b in pairs]).mean
+            rows.append([method, rival, better, len(pairs) - better - worse, worse, mean])
+    return Table("Our methods over all cases", columns, rows)
