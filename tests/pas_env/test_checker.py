@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from pas_env.checker import check
-from pas_env.instance import Configuration, Job, Module, Operation
+from pas_env.instance import Closure, Configuration, Job, Module, Operation, Setup
 from pas_env.state import Outage, ShopState
 from tests.shops import op, schedule, shop
 
@@ -17,6 +17,15 @@ GOOD = {
     "B cut": "B1 process M1 F2 6 9",
     "B unload": "B1 unload S2 F2 9 10",
 }
+CUT = Operation({"M1": 4}, configurations=(Configuration("M1", "X", 1), Configuration("M2", "X", 1)))
+
+
+def with_module(*jobs, **changes):
+    return shop(*jobs, modules=(Module("X", mount=2, unmount=3),), **changes)
+
+
+def typed(kind):
+    return Operation({"M1": 1, "M2": 1}, type=kind)
 
 
 def changed(changes):
@@ -113,14 +122,151 @@ def test_a_bound_pallet_stays_on_its_machine_and_is_free_between_operations():
         (["A1 process M1 - 2 3 X", "B1 process M1 - 5 9"], ["module"]),
         (["A1 process M1 - 2 3 X", "B1 process M1 - 3 4 X", "A1 mount M1 - 0 2 X"], []),
         (["A1 process M1 - 2 3 X", "B1 process M1 - 3 4 X", "A1 mount M1 - 0 1 X"], ["duration"]),
-        (["A1 process M1 - 2 3 X", "B1 process M1 - 3 4 X", "A1 mount M2 - 1 3 X"], ["overlap"]),
+        (["A1 process M1 - 2 3 X", "B1 process M1 - 3 4 X", "A1 mount M2 - 1 3 X"], ["module", "overlap"]),
         (["A1 process M1 - 2 3 X", "B1 process M1 - 3 4 X", "A1 mount M1 - 0 2"], ["module"]),
     ],
 )
 def test_modules_need_time_to_change(lines, expected):
-    cut = Operation({"M1": 4}, configurations=(Configuration("M1", "X", 1), Configuration("M2", "X", 1)))
-    instance = shop([cut], [cut], modules=(Module("X", mount=2, unmount=3),))
+    assert rules(with_module([CUT], [CUT]), schedule(*lines)) == expected
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        (["A1 mount M1 - 0 2 X", "A1 unmount M1 - 2 5 X", "A1 mount M2 - 5 7 X", "A1 process M2 - 7 8 X"], []),
+        (["A1 mount M1 - 0 2 X", "A1 process M2 - 7 8 X"], []),
+        (["A1 mount M1 - 0 2 X", "A1 mount M2 - 4 6 X", "A1 process M2 - 7 8 X"], ["module"]),
+        (["A1 mount M1 - 0 2 X", "A1 process M1 - 4 8"], ["module"]),
+        (["A1 mount M1 - 0 2 X", "A1 unmount M1 - 2 5 X", "A1 process M1 - 6 7 X"], ["module"]),
+        (["A1 unmount M2 - 0 3 X", "A1 process M1 - 0 4"], ["module"]),
+    ],
+)
+def test_a_module_is_where_the_listed_changes_leave_it(lines, expected):
+    assert rules(with_module([CUT]), schedule(*lines)) == expected
+
+
+@pytest.mark.parametrize(("start", "expected"), [(2, []), (1, ["module"])])
+def test_a_mount_comes_before_a_load_on_the_machine(start, expected):
+    instance = with_module([replace(CUT, pallets=("F2",))], clamping="machine")
+    kinds = enumerate(["load", "process", "unload"], start)
+    lines = (f"A1 {kind} M1 F2 {time} {time + 1} {'X' * (kind == 'process')}" for time, kind in kinds)
     assert rules(instance, schedule(*lines)) == expected
+
+
+@pytest.mark.parametrize(("start", "expected"), [(7, []), (6, ["module"])])
+def test_a_mount_that_is_not_listed_needs_an_open_machine(start, expected):
+    instance = with_module([CUT], calendar=(Closure(("M1",), 1, 5),))
+    assert rules(instance, schedule(f"A1 process M1 - {start} {start + 1} X")) == expected
+
+
+@pytest.mark.parametrize(("setup", "expected"), [("4 7", []), ("6 9", []), ("5 8", ["module"])])
+def test_a_mount_that_is_not_listed_needs_room_beside_the_setup(setup, expected):
+    instance = with_module([replace(CUT, type="a")], [replace(CUT, type="b")], setups=(Setup("a", "b", 3),))
+    assert (
+        rules(instance, schedule("A1 process M1 - 0 4", f"B1 setup M1 - {setup}", "B1 process M1 - 9 10 X")) == expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        (["B1 setup M1 - 1 4", "B1 process M1 - 9 10"], []),  # before the workpiece is released
+        (["B1 process M1 - 9 10"], ["setup"]),
+        (["B1 setup M1 - 1 3", "B1 process M1 - 9 10"], ["duration"]),
+        (["B1 setup M1 - 1 4", "B1 setup M1 - 4 7", "B1 process M1 - 9 10"], ["duration"]),
+        (["B1 setup M1 - 0 3", "B1 process M1 - 9 10"], ["overlap"]),
+        (["B1 setup S1 - 1 4", "B1 process M1 - 9 10"], ["setup", "setup"]),
+        (["B1 setup M1 - 1 2", "B1 setup M1 - 3 5", "B1 process M1 - 9 10"], ["pause"]),
+        (["B1 process M2 - 9 10"], []),  # a machine's first operation needs none
+        (["B1 setup M1 - 1 4", "B1 process M2 - 9 10"], []),  # replanned after its setup
+        (["B2 setup M1 - 1 4", "B1 process M2 - 9 10"], ["surplus"]),
+    ],
+)
+def test_a_setup_turns_the_machine_to_another_type(lines, expected):
+    jobs = [typed("a")], Job("B", (typed("b"),), release=9)
+    instance = shop(*jobs, setups=(Setup("a", "b", 7), Setup("a", "b", 3, "M1")))
+    assert rules(instance, schedule("A1 process M1 - 0 1", *lines)) == expected
+
+
+@pytest.mark.parametrize(("back", "expected"), [(["A2 setup M1 - 4 6"], []), ([], ["setup"])])
+def test_a_setup_that_came_to_nothing_has_to_be_undone(back, expected):
+    instance = shop([typed("a")] * 2, [typed("b")], setups=(Setup("a", "b", 3), Setup("b", "a", 2)))
+    lines = "A1 process M1 - 0 1", "B1 setup M1 - 1 4", "A2 process M1 - 6 7", "B1 process M2 - 4 5"
+    assert rules(instance, schedule(*lines, *back)) == expected
+
+
+def test_changes_pause_while_their_machine_is_down():
+    instance = with_module([replace(CUT, type="a")], [replace(CUT, type="b")], setups=(Setup("a", "b", 2),))
+    pieces = [f"A1 mount M1 - {times} X" for times in ("0 1", "2 3")] + ["A1 process M1 - 3 4 X"]
+    pieces += [f"A1 unmount M1 - {times} X" for times in ("4 5", "6 8")]
+    pieces += [f"B1 setup M1 - {times}" for times in ("8 9", "10 11")] + ["B1 process M1 - 11 15"]
+    outages = tuple(Outage("M1", start, start + 1) for start in (1, 5, 9))
+    assert rules(ShopState(instance, outages=outages), schedule(*pieces)) == []
+    assert rules(instance, schedule(*pieces)) == ["pause"] * 3
+
+
+@pytest.mark.parametrize(("load", "expected"), [("6 7", []), ("5 6", ["assembly"])])
+def test_assembly_starts_once_the_parts_are_unloaded(load, expected):
+    instance = shop(Job("A", (op("F2", M2=1),), after=("B",)), [op("F1", M1=1)])
+    part = "B1 load S1 F1 0 2", "B1 process M1 F1 2 3", "B1 unload S1 F1 3 6"
+    whole = f"A1 load S2 F2 {load}", "A1 process M2 F2 7 8", "A1 unload S2 F2 8 9"
+    assert rules(instance, schedule(*part, *whole)) == expected
+
+
+def in_turn(order):
+    """Job A's operations of one unit each, in this order."""
+    return schedule(*(f"A{number} process M1 - {time} {time + 1}" for time, number in enumerate(order)))
+
+
+@pytest.mark.parametrize(
+    ("order", "expected"),
+    [
+        ("1235", []),
+        ("145", []),
+        ("15", ["missing", "missing"]),
+        ("135", ["missing"]),
+        ("1245", ["surplus"]),
+        ("12345", ["surplus"]),
+        ("1325", ["precedence"]),
+        ("154", ["precedence"]),
+    ],
+)
+def test_exactly_one_path_is_taken(order, expected):
+    assert rules(shop(Job("A", (op(M1=1),) * 5, alternatives=(((2, 3), (4,)),))), in_turn(order)) == expected
+
+
+@pytest.mark.parametrize(
+    ("order", "expected"),
+    [("12345", []), ("14235", []), ("1435", ["missing"]), ("41235", ["precedence"]), ("13452", ["precedence"])],
+)
+def test_a_group_is_done_in_any_order_between_its_neighbours(order, expected):
+    assert rules(shop(Job("A", (op(M1=1),) * 5, any_order=((2, 3, 4),))), in_turn(order)) == expected
+
+
+def test_a_group_is_done_one_operation_at_a_time():
+    instance = shop(Job("A", (op(M1=2), op(M2=2)), any_order=((1, 2),)))
+    assert rules(instance, schedule("A1 process M1 - 1 3", "A2 process M2 - 0 2")) == ["precedence"]
+
+
+@pytest.mark.parametrize(("start", "expected"), [(0, []), (1, ["calendar"]), (25, []), (24, ["calendar"]), (33, [])])
+def test_work_keeps_clear_of_every_turn_of_the_calendar(start, expected):
+    instance = shop([op(M1=3)], calendar=(Closure(("M1", "S1"), 3, 5, every=10, times=3),))
+    assert rules(instance, schedule(f"A1 process M1 - {start} {start + 3}")) == expected
+
+
+def test_only_work_that_is_under_way_or_held_up_pauses_for_the_calendar():
+    instance = shop([op(M1=3)], calendar=(Closure(("M1",), 3, 5),))
+    across = schedule("A1 process M1 - 1 3", "A1 process M1 - 5 6")
+    assert rules(instance, across) == ["pause"]
+    assert rules(ShopState.during(instance, across, 2), across) == []
+    held_up = schedule("A1 process M1 - 0 1", "A1 process M1 - 2 3", "A1 process M1 - 5 6")
+    assert rules(ShopState(instance, outages=(Outage("M1", 1, 2),)), held_up) == []
+
+
+def test_messages_count_time_as_the_user_does():
+    instance = shop([op(M1=250)], decimals=2)
+    [violation] = check(instance, replace(schedule("A1 process M1 - 5 20"), decimals=1))
+    assert violation.message.endswith("on M1 from 0.5 to 2: it lasts 1.5 and must last 2.5")
 
 
 def test_the_past_cannot_be_changed():

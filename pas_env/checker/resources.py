@@ -1,0 +1,53 @@
+"""The rules that concern one resource and all the jobs, and those that the shop's state adds."""
+
+from collections import Counter
+
+from pas_env.checker.inspection import Inspection, Rule
+from pas_env.schedule import Activity
+
+
+def check_overlaps(inspection: Inspection) -> None:
+    """Processing that takes no time still interrupts its machine, so it cannot lie within other work there."""
+    machines = set(inspection.instance.machines)
+    for resource, uses in inspection.uses.items():
+        latest = None  # of the uses so far, the one that ends last
+        for use in sorted(uses, key=lambda use: (use.start, use.end)):
+            if latest and use.start < latest.end and (use.start < use.end or resource in machines):
+                cause = f"{resource} serves job {latest.activity.job} {inspection.during(latest.start, latest.end)}"
+                inspection.report("overlap", use.activity, cause)
+            if not latest or use.end > latest.end:
+                latest = use
+
+
+def check_binding(inspection: Inspection) -> None:
+    if inspection.instance.pallet_binding == "none":
+        return
+    homes: dict[str, str] = {}
+    for _, _, process in sorted(inspection.visits, key=lambda visit: visit.start):
+        if process.pallet and homes.setdefault(process.pallet, process.resource) != process.resource:
+            inspection.report("binding", process, f"pallet {process.pallet} is bound to {homes[process.pallet]}")
+
+
+def check_state(inspection: Inspection) -> None:
+    """What is fixed stays. What is new starts from now on, and keeps clear of closed periods."""
+    listed, now = Counter(inspection.activities), inspection.state.now
+    for activity in inspection.fixed - listed:
+        inspection.report("fixed", activity, "it is fixed, and the schedule has changed or dropped it")
+    for activity in listed - inspection.fixed:
+        if activity.start < now:
+            inspection.report("now", activity, f"it is not fixed, and the time is already {inspection.time(now)}")
+        for resource in filter(None, (activity.resource, activity.module)):
+            _check_open(inspection, activity, resource, activity.end)
+    begun = {(activity.job, activity.operation, activity.kind) for activity in inspection.fixed}
+    for pallet in inspection.pallets:
+        for start, _, opener in inspection.uses[pallet]:
+            if (opener.job, opener.operation, opener.kind) not in begun:
+                _check_open(inspection, opener, pallet, start + 1)
+
+
+def _check_open(inspection: Inspection, activity: Activity, resource: str, until: int) -> None:
+    if closed := inspection.closed.clash(resource, activity.start, until):
+        down = inspection.outages.clash(resource, activity.start, until)
+        rule: Rule = "outage" if down else "calendar"
+        period = inspection.during((down or closed).start, (down or closed).end)
+        inspection.report(rule, activity, f"{resource} is {'down' if down else 'closed'} {period}")

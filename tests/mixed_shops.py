@@ -1,0 +1,114 @@
+"""Tiny random shops in which the features meet."""
+
+from dataclasses import replace
+from itertools import permutations
+
+from pas_env.instance import Closure, Configuration, Feature, Instance, Job, Module, Operation, Pallet, Setup
+
+CALENDAR = "calendar"
+FEATURES = (*Feature, CALENDAR)
+TYPES = ("mill", "drill", "turn")
+
+
+def mixed_shop(rng, features=None):
+    """Two to four jobs with exactly these `features`, or else with each of `FEATURES` at even odds.
+
+    Every shop has a schedule. Processing always takes some time, and any other activity may take none.
+    """
+    features = {f for f in FEATURES if rng.random() < 0.5} if features is None else set(features)
+    on_machine = Feature.MACHINE_CLAMPING in features
+    machines = _names("M", rng.integers(2, 4))
+    stations = () if on_machine else _names("S", rng.integers(1, 3))
+    pallets = tuple(Pallet(name, *_times(rng, 2)) for name in _names("F", rng.integers(1, 4)))
+    modules = tuple(Module(name, *_times(rng, 2)) for name in _names("X", rng.integers(1, 3)))
+    modules = modules if Feature.MODULES in features else ()
+    homes = {pallet.name: _pick(rng, machines) for pallet in pallets}  # an allocation that serves every operation
+
+    def operation(clamped):
+        fits = _some(rng, list(homes)) if clamped else ()
+        where = _some(rng, machines)
+        if fits and Feature.BOUND_PALLETS in features:
+            where = tuple(sorted({*where, homes[_pick(rng, fits)]}))
+        ways = [(m, x) for m in where for x in _some(rng, [None, *(module.name for module in modules)])]
+        return Operation(
+            {machine: int(rng.integers(1, 7)) for machine, module in ways if not module},
+            fits,
+            tuple(Configuration(machine, module, int(rng.integers(1, 5))) for machine, module in ways if module),
+            _pick(rng, (*TYPES, *TYPES, None)) if Feature.SETUPS in features else None,
+        )
+
+    names = _names("J", rng.integers(2, 5))
+    flexible = {f: {_pick(rng, names), _pick(rng, names)} for f in (Feature.ALTERNATIVES, Feature.ANY_ORDER)}
+    jobs = [
+        _job(rng, name, operation, [f for f in flexible if f in features and name in flexible[f]]) for name in names
+    ]
+    return Instance(
+        name="mixed",
+        machines=machines,
+        stations=stations,
+        pallets=pallets,
+        modules=modules,
+        jobs=_assembled(rng, jobs) if Feature.ASSEMBLY in features else tuple(jobs),
+        objective="weighted-tardiness" if Feature.WEIGHTED_TARDINESS in features else "makespan",
+        clamping="machine" if on_machine else "station",
+        pallet_binding="machine" if Feature.BOUND_PALLETS in features else "none",
+        setups=_setups(rng, machines) if Feature.SETUPS in features else (),
+        calendar=tuple(_closure(rng, machines + stations) for _ in range(2)) if CALENDAR in features else (),
+    )
+
+
+def _job(rng, name, operation, flexible):
+    """Plain operations and the `flexible` stretches, in any order."""
+    stretches = [*flexible, *[None] * rng.integers(not flexible, 4 - len(flexible))]
+    operations, alternatives, any_order = [], [], []
+
+    def run(length):
+        operations.extend(operation(clamped=False) for _ in range(length))
+        return tuple(range(len(operations) - length + 1, len(operations) + 1))
+
+    for index in rng.permutation(len(stretches)):
+        if stretches[index] == Feature.ALTERNATIVES:
+            alternatives.append(tuple(run(int(rng.integers(1, 3))) for _ in range(_pick(rng, (2, 2, 3)))))
+        elif stretches[index] == Feature.ANY_ORDER:
+            any_order.append(run(_pick(rng, (2, 2, 3))))
+        else:
+            operations.append(operation(clamped=rng.random() < 0.8))
+    dates = {"release": _pick(rng, (0, 0, 5)), "due": int(rng.integers(25)), "weight": int(rng.integers(4))}
+    return Job(name, tuple(operations), **dates, alternatives=tuple(alternatives), any_order=tuple(any_order))
+
+
+def _assembled(rng, jobs):
+    """A forest, in which a part may be listed before or after the job that it goes into."""
+    order = [jobs[index].name for index in rng.permutation(len(jobs))]
+    wholes = {part: _pick(rng, order[n + 1 :]) for n, part in enumerate(order[:-1]) if n == 0 or rng.random() < 0.5}
+    return tuple(replace(job, after=tuple(part for part in wholes if wholes[part] == job.name)) for job in jobs)
+
+
+def _setups(rng, machines):
+    """They need not keep the triangle inequality, and one machine has a time of its own."""
+    shared = (Setup(before, after, _pick(rng, (0, 1, 2, 6))) for before, after in permutations(TYPES, 2))
+    return (*shared, Setup(*TYPES[:2], 4, _pick(rng, machines)))
+
+
+def _closure(rng, resources):
+    start, length, times = int(rng.integers(12)), int(rng.integers(1, 6)), int(rng.integers(1, 4))
+    return Closure(
+        _some(rng, resources), start, start + length, (length + int(rng.integers(2, 12))) * (times > 1), times
+    )
+
+
+def _names(letter, count):
+    return tuple(f"{letter}{number}" for number in range(1, count + 1))
+
+
+def _times(rng, count):
+    return rng.choice([0, 1, 2, 3], count).tolist()
+
+
+def _pick(rng, choices):
+    return choices[rng.integers(len(choices))]
+
+
+def _some(rng, choices):
+    """One or two of them."""
+    return tuple(choices[index] for index in sorted(set(rng.integers(len(choices), size=2).tolist())))
