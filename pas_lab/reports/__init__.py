@@ -1,0 +1,1 @@
+"""Answers for people: the report page, work lists and capacity studies."""

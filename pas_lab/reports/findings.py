@@ -1,0 +1,140 @@
+"""What there is to say about one schedule. Times are in ticks."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from pas_env.bars import CHANGEOVERS, STOPS, Bar, bars, row_groups
+from pas_env.bounds import lower_bound, makespan_bounds
+from pas_env.instance import Instance, Job
+from pas_env.schedule import Activity, Schedule
+from pas_env.state import ShopState
+from pas_lab.reports.critical import Stretch, critical_path
+from pas_lab.tables import percent_over
+
+USES = {
+    "process": "processing",
+    "load": "clamping",
+    "unload": "clamping",
+    **dict.fromkeys(CHANGEOVERS, "changeover"),
+    "wait": "waiting",
+    **dict.fromkeys(STOPS, "stopped"),
+}
+
+
+class Outcome(NamedTuple):
+    """How a job fares."""
+
+    job: Job
+    start: int
+    end: int
+
+    @property
+    def late(self) -> int:
+        return 0 if self.job.due is None else max(0, self.end - self.job.due)
+
+
+class Hold(NamedTuple):
+    """A share of the critical path. The `cause` is a kind of resource, such as `pallets`, or that of a `Stretch`."""
+
+    cause: str
+    share: float
+    resources: list[tuple[str, float]]  # each with its own share, the largest first
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`schedule` is feasible for `state`."""
+
+    name: str
+    state: ShopState
+    schedule: Schedule
+
+    @property
+    def instance(self) -> Instance:
+        return self.state.instance
+
+    @cached_property
+    def bars(self) -> list[Bar]:
+        return bars(self.state, self.schedule)
+
+    @cached_property
+    def resources(self) -> dict[str, tuple[str, ...]]:
+        return {group: names for group, names in row_groups(self.instance).items() if group != "jobs"}
+
+    @cached_property
+    def objective(self) -> float:
+        return self.schedule.objective(self.instance)
+
+    @cached_property
+    def lower_bound(self) -> float:
+        return lower_bound(self.state)
+
+    @property
+    def gap(self) -> float | None:
+        """In percent of the bound."""
+        return percent_over(self.objective, self.lower_bound)
+
+    @cached_property
+    def makespan_bounds(self) -> dict[str, int]:
+        return {group: bound for group, bound in makespan_bounds(self.state)._asdict().items() if bound}
+
+    @cached_property
+    def outcomes(self) -> list[Outcome]:
+        """The latest jobs first, and the rest in the instance's order."""
+        starts: dict[str, int] = {}
+        for a in self.schedule.activities:
+            if a.kind not in CHANGEOVERS:
+                starts[a.job] = min(a.start, starts.get(a.job, a.start))
+        ends = self.schedule.completions()
+        outcomes = (Outcome(job, starts[job.name], ends[job.name]) for job in self.instance.jobs)
+        return sorted(outcomes, key=lambda outcome: -outcome.late)
+
+    @property
+    def late(self) -> list[Outcome]:
+        return [outcome for outcome in self.outcomes if outcome.late]
+
+    @cached_property
+    def decisive(self) -> Outcome:
+        """The job that the critical path leads to: the last, or the costliest if tardiness is the objective."""
+        weighs = self.instance.objective == "weighted-tardiness"
+        return max(self.outcomes, key=lambda outcome: (weighs * outcome.job.weight * outcome.late, outcome.end))
+
+    @cached_property
+    def path(self) -> list[Stretch]:
+        return critical_path(self.state, self.schedule, self.decisive.job.name)
+
+    @cached_property
+    def critical(self) -> set[Activity]:
+        return {stretch.activity for stretch in self.path if stretch.activity}
+
+    @cached_property
+    def holds(self) -> list[Hold]:
+        """What the critical path is spent on, the largest share first."""
+        group_of = {name: group for group, names in self.resources.items() for name in names}
+        times: dict[str, Counter[str]] = defaultdict(Counter)
+        for start, end, cause, resource, _ in self.path:
+            if start < end:
+                times[group_of[resource or ""] if cause == "resource" else cause][resource or ""] += end - start
+        length = self.decisive.end
+        holds = (
+            Hold(cause, each.total() / length, [(name, time / length) for name, time in each.most_common() if name])
+            for cause, each in times.items()
+        )
+        return sorted(holds, key=lambda hold: -hold.share)
+
+    @cached_property
+    def usage(self) -> dict[str, dict[str, float]]:
+        """For each resource, the share of the makespan that goes to each of `USES`."""
+        usage = {name: dict.fromkeys(USES.values(), 0.0) for name in self.instance.resources}
+        makespan, pallets = self.schedule.makespan, set(self.resources.get("pallets", ()))
+        for bar in self.bars:
+            for name in bar.resources:
+                if not (bar.kind in STOPS and name in pallets):  # A pallet that is down may still carry a workpiece.
+                    usage[name][USES[bar.kind]] += max(0, min(bar.end, makespan) - bar.start) / (makespan or 1)
+        return usage
+
+    def utilisation(self, *resources: str) -> float:
+        """The mean share of the makespan in which these are in use."""
+        return sum(sum(self.usage[name].values()) - self.usage[name]["stopped"] for name in resources) / len(resources)

@@ -1,0 +1,78 @@
+"""The report as one web page, with its style, its script and its data inside."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from pas_env.bars import SHAPES, STOPS, Bar, job_colours, row_groups
+from pas_env.ticks import in_units
+from pas_lab.reports.findings import USES, Findings
+from pas_lab.reports.wording import CAUSES, number, verdict
+
+DATA = Path(__file__).parent / "data"
+
+
+def page(plans: Sequence[Findings]) -> str:
+    """One schedule, or two of one shop and with one size of tick."""
+    instance = max((plan.instance for plan in plans), key=lambda instance: len(instance.jobs))
+    templates = Environment(
+        loader=FileSystemLoader(DATA), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.filters |= {"time": partial(number, decimals=instance.decimals), "share": "{:.0%}".format}
+    groups, colours = row_groups(instance), job_colours(instance)
+    kinds = [kind for kind in SHAPES if any(bar.kind == kind for plan in plans for bar in plan.bars)]
+    chart = {
+        "decimals": instance.decimals,
+        "shapes": SHAPES,
+        "stops": STOPS,
+        "uses": USES,
+        "groups": groups,
+        "colours": list(colours.items()),
+        "plans": [_plan(plan, groups) for plan in plans],
+    }
+    return templates.get_template("page.html").render(
+        instance=instance,
+        plans=plans,
+        groups=groups,
+        colours=colours,
+        shapes={kind: SHAPES[kind] for kind in kinds},
+        uses=dict.fromkeys(USES[kind] for kind in USES if kind in kinds),
+        has_due_dates=any(job.due is not None for plan in plans for job in plan.instance.jobs),
+        causes=CAUSES,
+        verdict=verdict,
+        chart=chart,
+    )
+
+
+def _plan(plan: Findings, groups: dict[str, tuple[str, ...]]) -> dict[str, Any]:
+    """What chart.js draws, in the user's units. A row lists its bars by their places in `bars`."""
+    time = partial(in_units, decimals=plan.instance.decimals)
+    rows: dict[str, dict[str, list[int]]] = {group: {name: [] for name in names} for group, names in groups.items()}
+    for place, bar in enumerate(plan.bars):
+        for group, members in rows.items():
+            for name in filter(members.__contains__, bar.rows(group)):
+                members[name].append(place)
+
+    def described(bar: Bar) -> dict[str, Any]:
+        facts = {"resource": bar.resources[0], "job": bar.job, **(vars(bar.activity) if bar.activity else {})}
+        facts |= {"kind": bar.kind, "start": time(bar.start), "end": time(bar.end)}
+        facts["critical"] = bar.activity in plan.critical or None
+        return {key: value for key, value in facts.items() if value is not None}
+
+    return {
+        "makespan": time(plan.schedule.makespan),
+        "bars": [described(bar) for bar in plan.bars],
+        "rows": {group: list(members.values()) for group, members in rows.items()},
+        "jobs": [
+            {
+                "name": job.name,
+                "start": time(start),
+                "end": time(end),
+                "due": None if job.due is None else time(job.due),
+            }
+            for job, start, end in plan.outcomes
+        ],
+    }
