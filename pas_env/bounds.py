@@ -1,14 +1,16 @@
 """Lower bounds: no feasible schedule does better."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from pas_env.chains import chains
 from pas_env.instance import Instance
 from pas_env.schedule import Schedule
-from pas_env.state import Remainder, ShopState
+from pas_env.state import ShopState
 
 __all__ = ["MakespanBounds", "lower_bound", "makespan_bounds"]
 
@@ -24,28 +26,7 @@ class MakespanBounds(NamedTuple):
     machines: int
     pallets: int
     stations: int
-
-
-class _Step(NamedTuple):
-    """The least that an operation needs, whatever is chosen. Heads count from time 0, tails back from the job's end."""
-
-    machines: Collection[str]
-    pallets: Collection[str]
-    time: int
-    outer_head: int  # before its load
-    load: int  # 0 unless a load is certain
-    head: int  # before its processing
-    outer_tail: int  # after its unload
-    unload: int
-    tail: int  # after its processing
-
-
-class _Chain(NamedTuple):
-    """A job that has the shop to itself."""
-
-    steps: list[_Step]
-    end: int
-    floating: int  # the clamping time that is certain for the job, though not for any one of its operations
+    modules: int
 
 
 class _Task(NamedTuple):
@@ -57,96 +38,74 @@ class _Task(NamedTuple):
     tail: int
 
 
+class _Availability:
+    """When resources can take new work."""
+
+    def __init__(self, state: ShopState) -> None:
+        instance, held = state.instance, {left.pallet for left in state.remainders}
+        periods = [(o.start, o.end, o.resource) for o in state.closed if o.resource not in held]
+        periods += [(a.start, a.end, name) for a in state.fixed for name in (a.resource, a.pallet, a.module) if name]
+        periods += [(0, module.mount, module.name) for module in instance.modules]
+        self.free: dict[str, int] = defaultdict(lambda: state.now)  # when each is first neither busy nor down
+        later: dict[str, list[list[int]]] = defaultdict(list)
+        for start, end, resource in sorted(periods):
+            if start <= self.free[resource]:
+                self.free[resource] = max(end, self.free[resource])
+            elif later[resource] and start <= later[resource][-1][1]:
+                later[resource][-1][1] = max(end, later[resource][-1][1])
+            else:
+                later[resource].append([start, end])
+        # Disjoint rows of (start, end). A pallet has none, as its workpiece carries on through an outage.
+        self.closed = {name: np.array(later[name]) for name in (*instance.machines, *instance.stations) if later[name]}
+
+    def end_of(self, work: int, resources: Collection[str], start: int) -> int:
+        """When the resources, from `start` on, have been open for as long as `work` between them."""
+        periods = [self.closed[name] for name in resources if name in self.closed]
+        closing, opening = np.concatenate([[(start, self.free[name]) for name in resources], *periods]).clip(start).T
+        times = np.concatenate([closing, opening])
+        order = np.argsort(times, kind="stable")
+        times, working = times[order], len(resources) + np.repeat([-1, 1], len(closing))[order].cumsum()
+        done = np.concatenate([[0], (working[:-1] * np.diff(times)).cumsum()])  # by each of the times
+        last = np.searchsorted(done, work) - 1
+        return int(times[last] + _share(work - done[last], working[last]))
+
+
 def lower_bound(problem: ShopState | Instance) -> float:
     """A bound on the instance's objective. For the makespan it is an `int`."""
     state = problem if isinstance(problem, ShopState) else ShopState(problem)
     if state.instance.objective == "makespan":
         return max(makespan_bounds(state))
-    ends = Schedule(state.fixed).completions()
-    ends |= {left.job.name: _chain(state.instance, left).end for left in state.remainders}
+    ends = Schedule(state.fixed).completions() | {name: chain.end for name, chain in chains(state).items()}
     return sum(job.weight * max(0, ends[job.name] - job.due) for job in state.instance.jobs if job.due is not None)
 
 
 def makespan_bounds(problem: ShopState | Instance) -> MakespanBounds:
     state = problem if isinstance(problem, ShopState) else ShopState(problem)
-    instance, free = state.instance, _first_free(state)
-    chains = [_chain(instance, left) for left in state.remainders]
-    steps = [step for chain in chains for step in chain.steps]
-    clamped = [step for step in steps if step.pallets]
-    floating = sum(chain.floating for chain in chains)
-
-    def whole(step: _Step, resources: Collection[str]) -> _Task:
-        return _Task(resources, step.outer_head, step.load + step.time + step.unload, step.outer_tail)
-
-    if instance.clamping == "machine":
-        machines, stations = _resource_bound([whole(s, s.machines) for s in steps], free, floating), 0
-    else:
-        machines = _resource_bound([_Task(s.machines, s.head, s.time, s.tail) for s in steps], free)
-        loads = [(s.outer_head, s.load, s.time + s.tail) for s in clamped]
-        unloads = [(s.head + s.time, s.unload, s.outer_tail) for s in clamped]
-        ready = np.array([free[name] for name in instance.stations])
-        stations = _group_bound(np.array(loads + unloads), ready, floating)
+    instance, available, alone = state.instance, _Availability(state), chains(state).values()
+    on_machine, floating = instance.clamping == "machine", sum(chain.floating for chain in alone)
+    machines, pallets, stations, modules = (list[_Task]() for _ in range(4))
+    for head, stage, tail in (stage for chain in alone for stage in chain.stages):
+        whole = head.outer, head.clamping + stage.time + tail.clamping, tail.outer
+        for cut in stage.cuts:
+            processing = head.inner, cut.time, tail.inner
+            machines.append(_Task(cut.machines, *(whole if on_machine and stage.pallets else processing)))
+            if cut.modules:
+                modules.append(_Task(cut.modules, *processing))
+        if stage.pallets:
+            pallets.append(_Task(stage.pallets, *whole))
+        if stage.pallets and instance.stations and not on_machine:
+            stations.append(_Task(instance.stations, head.outer, head.clamping, stage.time + tail.inner))
+            stations.append(_Task(instance.stations, head.inner + stage.time, tail.clamping, tail.outer))
     return MakespanBounds(
-        jobs=int(max([Schedule(state.fixed).makespan, *(chain.end for chain in chains)])),
-        machines=machines,
-        pallets=_resource_bound([whole(s, s.pallets) for s in clamped], free, floating),
-        stations=stations,
+        jobs=int(max([Schedule(state.fixed).makespan, *(chain.end for chain in alone)])),
+        machines=_resource_bound(machines, available, floating if on_machine else 0),
+        pallets=_resource_bound(pallets, available, floating),
+        stations=_group_bound(_times(stations), instance.stations, available, floating) if stations else 0,
+        modules=_resource_bound(modules, available),
     )
 
 
-def _chain(instance: Instance, left: Remainder) -> _Chain:
-    load = {pallet.name: pallet.load for pallet in instance.pallets}
-    unload = {pallet.name: pallet.unload for pallet in instance.pallets}
-    may_keep = instance.pallet_binding == "none"
-    route = [(o.pallets, min([*o.machines.values(), *(c.time for c in o.configurations)])) for o in left.operations]
-    fronts, end = _walk(route, load, unload, may_keep, left.ready, left.pallet)
-    backs, _ = _walk(route[::-1], unload, load, may_keep, 0, None)
-    steps = [
-        _Step([*o.machines, *(c.machine for c in o.configurations)], pallets, time, *front, *back)
-        for o, (pallets, time), front, back in zip(left.operations, route, fronts, backs[::-1], strict=True)
-    ]
-    return _Chain(steps, end, end - left.ready - sum(step.load + step.time + step.unload for step in steps))
-
-
-def _walk(
-    route: Iterable[tuple[Sequence[str], int]],
-    load: Mapping[str, int],
-    unload: Mapping[str, int],
-    may_keep: bool,
-    start: int,
-    held: str | None,
-) -> tuple[list[tuple[int, int, int]], int]:
-    """Each operation's outer head, load and head, and the job's end. Walked backwards, it gives tails and unloads."""
-    on = {held: start} if held else {}  # the earliest end of the last operation on each pallet that the job may keep
-    off = done = start  # the earliest time at which the job is off any pallet; at which it is processed
-    rows = []
-    for pallets, time in route:
-        starts = {pallet: off + load[pallet] for pallet in pallets}
-        starts |= {pallet: min(on[pallet], starts[pallet]) for pallet in pallets if pallet in on}
-        head = min(starts.values(), default=off)
-        if on.keys().isdisjoint(pallets):
-            rows.append((off, head - off, head))
-        else:
-            rows.append((done, 0, head))
-        done = head + time
-        off = min([begin + unload[pallet] for pallet, begin in starts.items()], default=head) + time
-        on = {pallet: begin + time for pallet, begin in starts.items()} if may_keep else {}
-    return rows, off
-
-
-def _first_free(state: ShopState) -> dict[str, int]:
-    """For each resource, the first time from now on at which it is neither busy nor down."""
-    held = {left.pallet for left in state.remainders}
-    periods = [(o.start, o.end, o.resource) for o in state.outages if o.resource not in held]
-    periods += [(a.start, a.end, name) for a in state.fixed for name in (a.resource, a.pallet) if name]
-    free: dict[str, int] = defaultdict(lambda: state.now)
-    for start, end, resource in sorted(periods):
-        if start <= free[resource] < end:
-            free[resource] = end
-    return free
-
-
-def _resource_bound(tasks: list[_Task], free: Mapping[str, int], floating: int = 0) -> int:
+def _resource_bound(tasks: list[_Task], available: _Availability, floating: int = 0) -> int:
     """The best bound from all the resources, or from a group of them and the tasks that can use no others."""
     if not tasks:
         return 0
@@ -154,14 +113,18 @@ def _resource_bound(tasks: list[_Task], free: Mapping[str, int], floating: int =
     cells = [columns.setdefault(name, len(columns)) for task in tasks for name in task.resources]
     usable = np.zeros((len(tasks), len(columns)), bool)
     usable[np.repeat(np.arange(len(tasks)), [len(task.resources) for task in tasks]), cells] = True
-    times = np.array([(task.head, task.work, task.tail) for task in tasks])
-    ready, work = np.array([free[name] for name in columns]), np.array([task.work for task in tasks], float)
+    times, names = _times(tasks), list(columns)
+    work = np.array([task.work for task in tasks], float)
 
     groups = np.array([*_named_groups(tasks, usable), *_nested_groups(usable, work)])  # (groups, resources)
     confined = (~groups).astype(np.float32) @ usable.T.astype(np.float32) == 0  # (groups, tasks)
     busiest = np.argsort(-(confined @ work) / groups.sum(axis=1), kind="stable")[:GROUPS_BOUNDED]
-    bounds = (_group_bound(times[confined[group]], ready[groups[group]]) for group in busiest)
-    return max(_group_bound(times, ready, floating), *bounds)
+    bounds = (_group_bound(times[confined[g]], list(compress(names, groups[g])), available) for g in busiest)
+    return max(_group_bound(times, names, available, floating), *bounds)
+
+
+def _times(tasks: list[_Task]) -> np.ndarray:
+    return np.array([(task.head, task.work, task.tail) for task in tasks])
 
 
 def _named_groups(tasks: list[_Task], usable: np.ndarray) -> list[np.ndarray]:
@@ -186,9 +149,10 @@ def _nested_groups(usable: np.ndarray, work: np.ndarray) -> Iterator[np.ndarray]
         group[idlest], left[leaving] = False, False
 
 
-def _group_bound(times: np.ndarray, ready: np.ndarray, floating: int = 0) -> int:
-    """The makespan that tasks, as rows of (head, work, tail), force on resources that are free from `ready` on."""
-    heads, work, tails = times.reshape(-1, 3).T
+def _group_bound(times: np.ndarray, resources: Collection[str], available: _Availability, floating: int = 0) -> int:
+    """The makespan that tasks, as rows of (head, work, tail), force on some resources."""
+    heads, work, tails = times.T
+    ready = np.array([available.free[name] for name in resources])
     total, most = work.sum() + floating, min(len(work), len(ready))
     if total == 0:
         return 0
@@ -200,6 +164,8 @@ def _group_bound(times: np.ndarray, ready: np.ndarray, floating: int = 0) -> int
         order = np.argsort(-near)
         spans = near[order] + _share(work[order].cumsum(), len(ready)) + np.minimum.accumulate(far[order])
         bound = max(bound, spans.max())
+    if not available.closed.keys().isdisjoint(resources):
+        bound = max(bound, available.end_of(total, resources, heads.min()) + tails.min())
     return int(bound)
 
 

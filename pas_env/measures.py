@@ -1,17 +1,19 @@
 """How a schedule uses the shop."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import pairwise
 from typing import NamedTuple
 
 from pas_env.instance import Instance
-from pas_env.schedule import Activity, Schedule
+from pas_env.schedule import Schedule
+from pas_env.state import ShopState
 
 __all__ = ["Usage", "Utilisation", "Wait", "utilisation", "waits"]
 
 _ORDER = ("load", "process", "unload")
+_USES = {"load": "clamping", "process": "processing", "unload": "clamping"}
 
 
 @dataclass(frozen=True)
@@ -19,20 +21,28 @@ class Usage:
     """Shares of the makespan, averaged over the resources of one kind. All are 0 if the shop has none."""
 
     processing: float
-    clamping: float  # loads and unloads, and on machines also mounts and unmounts
+    clamping: float  # loads and unloads
     waiting: float  # held by a workpiece to which nothing is being done; only pallets wait
+    changeover: float = 0  # setups, mounts and unmounts
+    closed: float = 0  # by the calendar or an outage; only machines and stations close
 
     @property
     def total(self) -> float:
-        return self.processing + self.clamping + self.waiting
+        return self.processing + self.clamping + self.waiting + self.changeover
+
+    @property
+    def while_open(self) -> float:
+        """The total, as a share of the time that is not closed."""
+        return self.total / (1 - self.closed) if self.closed < 1 else 0
 
 
 class Utilisation(NamedTuple):
-    """The totals are U1, U2 and U3 of Zhou et al. (2026), equation (23)."""
+    """The first three totals are U1, U2 and U3 of Zhou et al. (2026), equation (23)."""
 
     machines: Usage
     pallets: Usage
     stations: Usage
+    modules: Usage
 
 
 class Wait(NamedTuple):
@@ -44,24 +54,28 @@ class Wait(NamedTuple):
     end: int
 
 
-def utilisation(instance: Instance, schedule: Schedule) -> Utilisation:
-    makespan = schedule.makespan
+def utilisation(problem: ShopState | Instance, schedule: Schedule) -> Utilisation:
+    state = problem if isinstance(problem, ShopState) else ShopState(problem)
+    instance, makespan = state.instance, schedule.makespan
+    spent: dict[str, Counter[str]] = defaultdict(Counter)  # by resource and by field of `Usage`
+    for activity in schedule.activities:
+        length = min(activity.end, makespan) - min(activity.start, makespan)  # A changeover may outlast the last job.
+        for resource in filter(None, (activity.resource, activity.pallet, activity.module)):
+            spent[resource][_USES.get(activity.kind, "changeover")] += length
+    for wait in waits(instance, schedule):
+        spent[wait.pallet]["waiting"] += wait.end - wait.start
+    counted = dict.fromkeys((*instance.machines, *instance.stations), 0)  # up to when, as closed periods may overlap
+    for period in sorted(state.closed, key=lambda period: period.start):
+        if period.resource in counted and (end := min(period.end, makespan)) > counted[period.resource]:
+            spent[period.resource]["closed"] += max(0, end - max(period.start, counted[period.resource]))
+            counted[period.resource] = end
 
-    def usage(count: int, activities: list[Activity], waiting: int = 0) -> Usage:
-        available = count * makespan or 1
-        processing = sum(a.end - a.start for a in activities if a.kind == "process")
-        clamping = sum(a.end - a.start for a in activities if a.kind != "process")
-        return Usage(processing / available, clamping / available, waiting / available)
+    def usage(resources: Collection[str]) -> Usage:
+        available = len(resources) * makespan or 1
+        return Usage(*(sum(spent[name][use.name] for name in resources) / available for use in fields(Usage)))
 
-    def on(resources: Collection[str]) -> list[Activity]:
-        return [activity for activity in schedule.activities if activity.resource in resources]
-
-    waiting = sum(wait.end - wait.start for wait in waits(instance, schedule))
-    return Utilisation(
-        machines=usage(len(instance.machines), on(set(instance.machines))),
-        pallets=usage(len(instance.pallets), [a for a in schedule.activities if a.pallet], waiting),
-        stations=usage(len(instance.stations), on(set(instance.stations))),
-    )
+    pallets, modules = [pallet.name for pallet in instance.pallets], [module.name for module in instance.modules]
+    return Utilisation(usage(instance.machines), usage(pallets), usage(instance.stations), usage(modules))
 
 
 def waits(instance: Instance, schedule: Schedule) -> list[Wait]:

@@ -5,7 +5,7 @@ import pytest
 
 from baselines.rules import Rule, dispatch
 from pas_env.bounds import lower_bound, makespan_bounds
-from pas_env.instance import Job
+from pas_env.instance import Closure, Configuration, Job, Module, Operation
 from pas_env.method import Run
 from pas_env.state import Outage, ShopState
 from pas_env.suite import builtin
@@ -50,6 +50,38 @@ def test_fixed_work_and_outages_delay_the_rest():
 
 def test_a_machine_that_is_down_for_long_can_be_left_out():
     assert lower_bound(ShopState(shop(*[[op(M1=3, M2=3)]] * 2), outages=(Outage("M1", 0, 100),))) == 6
+
+
+def test_parts_come_before_their_assembly():
+    # M1 cuts both parts, and then the tree takes 3 + 4 more.
+    tree = Job("C", (op(M2=3),), after=("A", "B")), Job("D", (op(M2=4),), after=("C",), due=10)
+    instance = shop([op(M1=5)], [op(M1=6)], *tree)
+    assert makespan_bounds(instance)[:2] == (6 + 3 + 4, 5 + 6 + 3 + 4)
+    assert lower_bound(replace(instance, objective="weighted-tardiness")) == 3
+
+
+def test_only_the_shortest_path_is_certain():
+    either = Job("A", (op(M1=2), op(M1=3), op(M1=9)), alternatives=(((1, 2), (3,)),))
+    assert lower_bound(shop(either)) == 5
+    assert makespan_bounds(shop(either, [op(M1=10)])).machines == 3 + 10
+    assert lower_bound(ShopState.during(shop(either), schedule("A1 process M1 - 7 9"), 8)) == 12
+
+
+def test_any_operation_of_a_group_may_be_its_first_or_last():
+    # In the order given, M1 would idle for 5 at the start.
+    group = (op(M2=5), op(M1=5))
+    assert lower_bound(shop(*(Job(name, group, any_order=((1, 2),)) for name in "AB"))) == 10
+
+
+def test_a_module_is_mounted_and_then_serves_one_machine_at_a_time():
+    cut = Operation(configurations=(Configuration("M1", "X", 4), Configuration("M2", "X", 4)))
+    assert makespan_bounds(shop([cut], [cut], modules=(Module("X", 2, 3),))).modules == 2 + 4 + 4
+
+
+def test_work_has_to_fit_in_the_open_hours():
+    # The two stations have 8 between them in each shift of 4. The clamping takes 20, so half of the third shift.
+    nights = Closure(("S1", "S2"), 4, 24, every=24, times=9)
+    assert makespan_bounds(shop(*[[op("F1", M1=0)]] * 4, calendar=(nights,))).stations == 2 * 24 + 2
 
 
 def test_tardiness_is_bounded_job_by_job():
