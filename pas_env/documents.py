@@ -10,20 +10,20 @@ A reader is four steps:
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from functools import cache
 from typing import Any, get_args, get_type_hints
 
 import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError
+from pydantic_core import ErrorDetails
 
 from pas_env.errors import InputError
 from pas_env.files import tidy
+from pas_env.limits import MOST_DEPTH
 from pas_env.spelling import suggesting
 from pas_env.ticks import TIME_FIELDS, TIME_TABLE, in_ticks, in_units, places
-
-MOST_DEPTH = 20  # of lists and objects; our own formats need 8
 
 Location = tuple[int | str, ...]  # the keys and indices that lead to a value
 
@@ -96,26 +96,7 @@ def build(model: Any, document: dict[str, Any], **given: Any) -> Any:
     except ValidationError as errors:
         # A misspelt key is also a missing one, and the misspelling is the better clue.
         error = min(errors.errors(include_url=False), key=lambda error: error["type"] != "unexpected_keyword_argument")
-    kind, location, context = error["type"], error["loc"][1:], error.get("ctx", {})
-    if kind == "json_invalid":
-        raise InputError("it has a broken Unicode escape or an overlong number")
-    if kind == "missing":
-        location, cause = location[:-1], f"{location[-1]!r} is missing"
-    elif kind == "unexpected_keyword_argument":
-        location, key = location[:-1], str(location[-1])
-        cause = f"unknown key {suggesting(key, _keys(model, location) - given.keys() - {key})}"
-    elif kind == "value_error":
-        cause = str(context["error"])
-    elif kind == "union_tag_not_found":
-        cause = f"{context['discriminator']} is missing"
-    elif kind == "union_tag_invalid":
-        cause = f"{context['discriminator']} must be one of {context['expected_tags']}, not {shown(context['tag'])}"
-    else:
-        cause = (
-            f"expected {_EXPECTED.get(kind) or context.get('expected', 'another value')}, not {shown(error['input'])}"
-        )
-    place = _place(document, location)
-    raise InputError(f"{place}: {cause}" if place else cause)
+    raise _explained(error, model, document, given)
 
 
 def plain(part: Any, decimals: int) -> Any:
@@ -156,11 +137,9 @@ def _number(text: str) -> float:
 
 
 def _syntax(error: json.JSONDecodeError) -> str:
-    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos : error.pos + 3]
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos : error.pos + 2]
     if after.startswith(("//", "/*", "#")):
         return "JSON has no comments"
-    if after == "```":
-        return "remove the code fence, ```"
     if before.endswith(",") and after.startswith(("]", "}")):
         return "remove the comma after the last item"
     return error.msg
@@ -190,6 +169,36 @@ def _times(holder: dict | list, location: Location) -> Iterator[tuple[Any, int |
 def _adapter(model: Any) -> TypeAdapter:
     """Plain dataclasses take their configuration from what contains them, hence the list."""
     return TypeAdapter(list[model], config=ConfigDict(strict=True, extra="forbid"))
+
+
+def _explained(error: ErrorDetails, model: Any, document: dict[str, Any], given: Iterable[str]) -> InputError:
+    kind, location, context = error["type"], error["loc"][1:], error.get("ctx", {})
+    if kind == "json_invalid":
+        return InputError("it has a broken Unicode escape or an overlong number")
+    if kind == "missing":
+        location, cause = location[:-1], f"{location[-1]!r} is missing"
+    elif kind == "unexpected_keyword_argument":
+        location, key = location[:-1], str(location[-1])
+        cause = f"unknown key {suggesting(key, _keys(model, location) - {key, *given})}"
+    elif kind == "value_error":
+        cause = str(context["error"])
+    elif kind == "union_tag_not_found":
+        cause = f"{context['discriminator']} is missing"
+    elif kind == "union_tag_invalid":
+        cause = f"{context['discriminator']} must be one of {_choices(context['expected_tags'], context['tag'])}"
+    elif kind == "literal_error":
+        cause = f"expected {_choices(context['expected'], error['input'])}"
+    else:
+        expected = "a number" if location and location[-1] in TIME_FIELDS else _EXPECTED.get(kind, "another value")
+        cause = f"expected {expected}, not {shown(error['input'])}"
+    place = _place(document, location)
+    return InputError(f"{place}: {cause}" if place else cause)
+
+
+def _choices(listed: str, found: Any) -> str:
+    """`listed` is pydantic's text, with each choice in single quotes."""
+    choices = listed.split("'")[1::2]
+    return f"{listed}, not {suggesting(found, choices) if isinstance(found, str) else shown(found)}"
 
 
 def _keys(model: Any, location: Sequence[int | str]) -> set[str]:

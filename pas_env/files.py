@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 import unicodedata
 import uuid
 from collections.abc import Iterator
@@ -10,8 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pas_env.errors import InputError
-
-MOST_BYTES = 50_000_000
+from pas_env.limits import MOST_BYTES
 
 
 @contextmanager
@@ -51,6 +51,8 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
     except UnicodeError as error:
         raise InputError(_undecodable(content, encoding, getattr(error, "start", 0))) from None
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if fenced := re.fullmatch(r"```\w*(\n.*\n)```\s*", text, re.DOTALL):  # as copied from a README
+        text = fenced[1]
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"line {line}: it has a NUL character, so this is not a text file")
@@ -61,7 +63,7 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
 
 def tidy(text: str) -> str:
     """A name without stray spaces, and with its accents in one form, so that what looks the same is the same."""
-    return unicodedata.normalize("NFC", text.strip())
+    return unicodedata.normalize("NFC", text.strip().replace("\N{NO-BREAK SPACE}", " "))
 
 
 def _undecodable(content: bytes, encoding: str, position: int) -> str:

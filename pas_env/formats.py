@@ -1,28 +1,67 @@
 """Reading instances and schedules, and writing instances. `docs/formats.md` describes the files."""
 
 import json
+import logging
 from pathlib import Path
+from typing import Any
 
 from pas_env.documents import build, convert_to_ticks, parse_document, plain
 from pas_env.errors import InputError
-from pas_env.files import located, read_text, write_atomically
-from pas_env.fjs import parse_fjs
+from pas_env.files import located, read_bytes, read_text, tidy, write_atomically
+from pas_env.fjs import format_fjs, parse_fjs
 from pas_env.instance import Instance
+from pas_env.limits import MOST_OPERATIONS, require_within
 from pas_env.schedule import SCHEDULE_FORMAT, Schedule
+from pas_env.sheets import SHEET_SUFFIXES, write_sheets
+from pas_env.spreadsheet.grids import csv_grids, csv_separator, excel_grids
+from pas_env.spreadsheet.reading import instance_from
+from pas_env.spreadsheet.writing import sheets_of
 from pas_env.ticks import in_units
 
 INSTANCE_FORMAT = "pas-instance/1"
+INSTANCE_SUFFIXES = (".json", *SHEET_SUFFIXES, ".fjs")  # those that can be written
+
+_log = logging.getLogger(__name__)
 
 
 def read_instance(path: str | Path, encoding: str | None = None) -> Instance:
-    """Read a JSON instance, or a (flexible) job shop in the `.fjs` family. The file's stem is the default name."""
-    path = Path(path)
+    """Read JSON, Excel, CSV, or a (flexible) job shop in the `.fjs` family. The file's stem is the default name.
+
+    `encoding` is for text in a code page, such as cp1252. What is ignored in a spreadsheet is logged as a warning.
+    """
+
+    def notify(note: str) -> None:
+        _log.warning("%s: %s", path, note)
+
+    suffix = Path(path).suffix.lower()
+    name = tidy(Path(path).stem.encode(errors="surrogateescape").decode(errors="replace"))
     with located(path):
+        if suffix in (".xls", ".xlsb", ".ods", ".numbers"):
+            raise InputError(f"{suffix} files cannot be read: save it as .xlsx or .csv")
+        if suffix in (".xlsx", ".xlsm"):
+            return instance_from(excel_grids(read_bytes(path)), name, notify)
         text = read_text(path, encoding)
-        if path.suffix.lower() == ".json" or text.lstrip().startswith(("{", "[")):
-            document = {"name": path.stem} | parse_document(text, INSTANCE_FORMAT)
+        if suffix in (".csv", ".tsv"):
+            separator = csv_separator(text)
+            return instance_from(csv_grids(text, separator), name, notify, "." if separator == "," else None)
+        if suffix == ".json" or text.lstrip().startswith(("{", "[")):
+            document = {"name": name} | parse_document(text, INSTANCE_FORMAT)
+            require_within(_operations_in(document), MOST_OPERATIONS, "operations")
             return build(Instance, document, decimals=convert_to_ticks(document))
-        return parse_fjs(text, path.stem)
+        return parse_fjs(text, name)
+
+
+def write_instance(instance: Instance, path: str | Path) -> None:
+    """Save in the format that the name's ending asks for. Raises `UnsupportedError` for what that cannot hold."""
+    suffix = Path(path).suffix.lower()
+    with located(path):
+        if suffix not in INSTANCE_SUFFIXES:
+            raise InputError(f"an instance's name must end in {', '.join(INSTANCE_SUFFIXES)}")
+        content = {".json": _format_json, ".fjs": format_fjs}.get(suffix, sheets_of)(instance)
+    if isinstance(content, dict):
+        write_sheets(path, content)
+    else:
+        write_atomically(path, content)
 
 
 def read_schedule(path: str | Path, least_decimals: int = 0) -> Schedule:
@@ -43,10 +82,17 @@ def read_schedule(path: str | Path, least_decimals: int = 0) -> Schedule:
         return schedule
 
 
-def write_instance(instance: Instance, path: str | Path) -> None:
-    """Save as JSON, a job a line, without the values that are the default."""
+def _operations_in(document: dict[str, Any]) -> int:
+    try:
+        return sum(len(job["operations"]) for job in document["jobs"])
+    except (KeyError, TypeError):  # `build` says what is wrong.
+        return 0
+
+
+def _format_json(instance: Instance) -> str:
+    """A job a line, without the values that are the default."""
     head = {"format": INSTANCE_FORMAT, "name": instance.name} | plain(instance, instance.decimals)
     head.pop("decimals", None)
     job_lines = ",\n".join(f"  {json.dumps(job)}" for job in head.pop("jobs"))
     head_lines = "".join(f" {json.dumps(key)}: {json.dumps(value)},\n" for key, value in head.items())
-    write_atomically(path, f'{{\n{head_lines} "jobs": [\n{job_lines}\n ]\n}}\n')
+    return f'{{\n{head_lines} "jobs": [\n{job_lines}\n ]\n}}\n'

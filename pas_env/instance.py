@@ -10,6 +10,7 @@ from numbers import Integral
 from typing import Literal
 
 from pas_env.errors import InputError, UnsupportedError
+from pas_env.spelling import folded, suggesting
 from pas_env.ticks import MOST_DECIMALS
 
 LONGEST_TIME = 10**12  # Leaves room for the sum over any instance in a 64-bit integer.
@@ -146,18 +147,19 @@ class Instance:
             check_time(f"module {module.name}: the mount time", module.mount)
             check_time(f"module {module.name}: the unmount time", module.unmount)
         machines, pallets = set(self.machines), {pallet.name: pallet for pallet in self.pallets}
+        modules = {module.name for module in self.modules}
         for job in self.jobs:
             _check_job(job)
             for number, operation in enumerate(job.operations, 1):
                 try:
-                    self._check_machines(operation, machines)
+                    self._check_machines(operation, machines, modules)
                     self._check_pallets(operation, pallets)
                 except InputError as error:
                     raise InputError(f"job {job.name}, operation {number}: {error}") from None
         check_time("decimals", self.decimals, MOST_DECIMALS)
         _check_assembly(self.jobs)
-        self._check_setups()
-        self._check_calendar()
+        self._check_setups(machines)
+        self._check_calendar(machines.union(self.stations))
 
     @property
     def resources(self) -> tuple[str, ...]:
@@ -195,24 +197,31 @@ class Instance:
     def _setup_times(self) -> dict[tuple[str | None, str | None, str | None], int]:
         return {(setup.machine, setup.before, setup.after): setup.time for setup in self.setups}
 
-    def _check_setups(self) -> None:
+    def _check_setups(self, machines: set[str]) -> None:
         for setup in self.setups:
             place = f"the setup from {setup.before} to {setup.after}"
             check_time(f"{place}: the time", setup.time)
-            if setup.machine is not None and setup.machine not in self.machines:
-                raise InputError(f"{place}: the shop has no machine {setup.machine!r}")
+            if setup.machine is not None and setup.machine not in machines:
+                raise InputError(f"{place}: the shop has no machine {suggesting(setup.machine, self.machines)}")
             if setup.before == setup.after and setup.time:
                 raise InputError(f"{place}: operations of one type need no setup")
             if self._setup_times[setup.machine, setup.before, setup.after] != setup.time:
                 raise InputError(f"{place}: it is given twice")
+        types = {name for setup in self.setups for name in (setup.before, setup.after)}
+        spellings = {folded(name): name for name in types}
+        for job in self.jobs if types else ():
+            for number, operation in enumerate(job.operations, 1):
+                if operation.type and operation.type not in types and (meant := spellings.get(folded(operation.type))):
+                    place = f"job {job.name}, operation {number}"
+                    raise InputError(f"{place}: no setup has the type {operation.type!r}; did you mean {meant!r}?")
 
-    def _check_calendar(self) -> None:
+    def _check_calendar(self, workplaces: set[str]) -> None:
         for number, closure in enumerate(self.calendar, 1):
             place = f"calendar, entry {number}"
             for name in ("start", "end", "every", "times"):
                 check_time(f"{place}: {name}", getattr(closure, name))
-            if unknown := set(closure.resources).difference(self.machines, self.stations):
-                raise InputError(f"{place}: the shop has no machine or station {min(unknown)!r}")
+            if unknown := set(closure.resources).difference(workplaces):
+                raise InputError(f"{place}: the shop has no machine or station {suggesting(min(unknown), workplaces)}")
             if closure.end < closure.start:
                 raise InputError(f"{place}: it ends before it starts")
             if not closure.times or (closure.times > 1) != (closure.every > 0):
@@ -221,24 +230,24 @@ class Instance:
         if sum(len(closure.resources) * closure.times for closure in self.calendar) > MOST_CLOSED_PERIODS:
             raise InputError(f"the calendar has more than {MOST_CLOSED_PERIODS:,} closed periods")
 
-    def _check_machines(self, operation: Operation, machines: Collection[str]) -> None:
+    def _check_machines(self, operation: Operation, machines: set[str], modules: set[str]) -> None:
         times = [*operation.machines.items(), *((c.machine, c.time) for c in operation.configurations)]
         if not times:
             raise InputError("no machine can process it")
         for machine, time in times:
             if machine not in machines:
-                raise InputError(f"the shop has no machine {machine!r}")
+                raise InputError(f"the shop has no machine {suggesting(machine, machines)}")
             check_time(f"the time on {machine}", time)
         for configuration in operation.configurations:
-            if all(module.name != configuration.module for module in self.modules):
-                raise InputError(f"the shop has no module {configuration.module!r}")
+            if configuration.module not in modules:
+                raise InputError(f"the shop has no module {suggesting(configuration.module, modules)}")
 
     def _check_pallets(self, operation: Operation, pallets: Mapping[str, Pallet]) -> None:
         if len(set(operation.pallets)) < len(operation.pallets):
             raise InputError("a pallet is listed twice")
         for name in operation.pallets:
             if name not in pallets:
-                raise InputError(f"the shop has no pallet {name!r}")
+                raise InputError(f"the shop has no pallet {suggesting(name, pallets)}")
             if self.clamping == "station" and not self.stations and (pallets[name].load or pallets[name].unload):
                 raise InputError(f"pallet {name} is loaded at a station, and the shop has none")
 
@@ -248,7 +257,8 @@ def check_time(what: str, time: object, most: int = LONGEST_TIME) -> None:
     if type(time) is int and 0 <= time <= most:  # Generators come here for every time that they draw.
         return
     if isinstance(time, bool) or not isinstance(time, Integral) or not 0 <= int(time) <= most:
-        raise InputError(f"{what} must be a whole number from 0 to {most:,}, not {time!r}")
+        ticks = ", counted in the last decimal place of any time" * (isinstance(time, int) and time > LONGEST_TIME)
+        raise InputError(f"{what} must be a whole number from 0 to {most:,}{ticks}, not {time!r:.40}")
 
 
 def _check_job(job: Job) -> None:
@@ -275,7 +285,9 @@ def _check_assembly(jobs: tuple[Job, ...]) -> None:
     for job in jobs:
         for part in job.after:
             if part not in names:
-                raise InputError(f"job {job.name}: it comes after {part!r}, and there is no such job")
+                raise InputError(
+                    f"job {job.name}: it comes after the unknown job {suggesting(part, names - {job.name})}"
+                )
             if part in wholes:
                 raise InputError(f"job {job.name}: its part {part} already goes into {wholes[part]}")
             wholes[part] = job.name
@@ -295,4 +307,4 @@ def _check_names(kind: str, names: Iterable[str]) -> None:
 
 def _check_choice(key: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
-        raise InputError(f"{key} must be {' or '.join(choices)}, not {value!r}")
+        raise InputError(f"{key} must be {' or '.join(choices)}, not {suggesting(value, choices)}")

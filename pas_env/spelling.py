@@ -1,15 +1,21 @@
 """Suggesting what a misspelt key or name was meant to be."""
 
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 LONGEST_WORD = 100  # Comparing takes time in the square of the length.
 
 
+def folded(name: str) -> str:
+    """A name without its letter case, its spacing, the width of its letters or a full stop after it."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+
+
 def likeliest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The one of `known` that is most like `word`, if any is as alike as `cutoff`, on a scale from 0 to 1."""
-    spellings = {name[:LONGEST_WORD].casefold(): name for name in known}
-    matches = get_close_matches(str(word)[:LONGEST_WORD].casefold(), spellings, 1, cutoff)
+    spellings = {folded(name[:LONGEST_WORD]): name for name in known}
+    matches = get_close_matches(folded(str(word)[:LONGEST_WORD]), spellings, 1, cutoff)
     return spellings[matches[0]] if matches else None
 
 

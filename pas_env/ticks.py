@@ -67,7 +67,7 @@ def retimed(part: Any, change: Callable[[int], int], **others: Any) -> Any:
         return tuple(retimed(item, change) for item in part)
     if not is_dataclass(part) or isinstance(part, type):
         return part
-    values = {}
+    values: dict[str, Any] = {}
     for field in fields(part):
         value = getattr(part, field.name)
         if field.name in TIME_FIELDS and value is not None:

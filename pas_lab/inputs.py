@@ -1,5 +1,6 @@
 """From what the user names to what the methods take."""
 
+import os
 from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING
 from pas_env.errors import InputError
 from pas_env.formats import read_instance
 from pas_env.instance import Instance
+from pas_env.spelling import suggesting
 from pas_env.suite import BUILTIN, builtin
 from pas_lab.methods import METHODS, find_method
 
@@ -14,9 +16,13 @@ if TYPE_CHECKING:
     from agents.policy import Policy
 
 
-def load_instance(name: str | Path) -> Instance:
+def load_instance(name: str | Path, encoding: str | None = None) -> Instance:
     """The instance in a file or, if there is no such file, the built-in one of that name."""
-    return builtin(str(name)) if name in BUILTIN and not Path(name).is_file() else read_instance(name)
+    if str(name).replace("-", "").isalnum() and not os.path.isfile(name):  # noqa: PTH113 - Path raises on a long name.
+        if str(name) not in BUILTIN:
+            raise InputError(f"there is no file or built-in instance called {suggesting(str(name), BUILTIN)}")
+        return builtin(str(name))
+    return read_instance(name, encoding)
 
 
 def load_policy(methods: Collection[str], checkpoint: "str | Path | Policy | None") -> "Policy | None":

@@ -2,14 +2,21 @@
 
 from argparse import ArgumentParser, ArgumentTypeError
 
+from pas_env.formats import INSTANCE_SUFFIXES
 from pas_lab.methods import METHODS
 
-INSTANCE_HELP = "an instance file, or a built-in name such as wmfs06"
+INSTANCE_HELP = "an instance file (JSON, Excel, CSV or .fjs), or a built-in name such as wmfs06"
 
 
 def count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise ArgumentTypeError(f"must be a whole number of 1 or more, not {text!r}")
+    return int(text)
+
+
+def whole_number(text: str) -> int:
+    if not text.isdecimal():
+        raise ArgumentTypeError(f"must be a whole number of 0 or more, not {text!r}")
     return int(text)
 
 
@@ -27,6 +34,10 @@ def add_run_options(parser: ArgumentParser, threads: int) -> None:
     add("--threads", type=count, default=threads, metavar="N", help="for each run (default: %(default)s)")
     add("--checkpoint", metavar="DIR", help="a folder that training wrote (default: the shipped policy)")
     parser.epilog = "methods:\n" + "\n".join(f"  {name:<17}{entry.summary}" for name, entry in METHODS.items())
+
+
+def add_instance_output(parser: ArgumentParser) -> None:
+    parser.add_argument("--out", required=True, metavar="FILE", help=f"ends in {', '.join(INSTANCE_SUFFIXES)}")
 
 
 def add_folder_options(parser: ArgumentParser) -> None:

@@ -15,6 +15,7 @@ from pas_env.instance import Instance
 from pas_env.method import Method, Result, Run
 from pas_env.schedule import Schedule
 from pas_env.state import ShopState
+from pas_env.ticks import in_units, rescaled
 from pas_lab.inputs import load_instance, load_policy
 from pas_lab.interruption import POLL_SECONDS, Stop, interruption
 from pas_lab.methods import DEFAULT_METHOD, METHODS, find_method
@@ -32,7 +33,10 @@ class InfeasibleScheduleError(RuntimeError):
 
 @dataclass(frozen=True)
 class Solution:
-    """What a run found. `schedule` has passed the checker; it is `None` only if a solver found none in time."""
+    """What a run found. `schedule` has passed the checker; it is `None` only if a solver found none in time.
+
+    Objectives and bounds are in the instance's ticks, like the schedule; `pas_env.ticks.in_units` converts them.
+    """
 
     schedule: Schedule | None
     objective: float | None
@@ -66,6 +70,7 @@ def solve(
     problem = load_instance(problem) if isinstance(problem, str | Path) else problem
     state = problem if isinstance(problem, ShopState) else ShopState(problem)
     if start is not None:
+        start = rescaled(start, state.instance.decimals)
         _check_start(state, method, start)
     policy = load_policy([method], checkpoint)
     warm_up(method, policy)
@@ -116,5 +121,6 @@ def _supervise(method: Method, state: ShopState, run: Run, stop: Stop, bar: tqdm
             run.stop()
         if not bar.disable:
             bar.n = min(run.seconds, run.time_limit or run.seconds)
-            bar.set_postfix_str(f"best {run.trace[-1][1]:.12g}" if run.trace else "no schedule yet")
+            best = in_units(run.trace[-1][1], state.instance.decimals) if run.trace else None
+            bar.set_postfix_str("no schedule yet" if best is None else f"best {best:.12g}")
     return answer.result()

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pas_env.gantt import write_gantt
 from pas_env.suite import builtin
+from pas_env.ticks import in_units
 from pas_lab.commands import SUCCESS
 from pas_lab.outputs import require_writable
 from pas_lab.solving import solve
@@ -12,7 +13,7 @@ from pas_lab.tables import Cell, Table, percent_over
 
 SHOPS = ("stations-1", "wmfs11")
 METHODS = ("rule", "sacp", "gnn")
-COLUMNS = {"shop": "", "operations": "d", "method": "", "makespan": "d", "over bound %": ".1f", "seconds": ".3f"}
+COLUMNS = {"shop": "", "operations": "d", "method": "", "makespan": ".15g", "over bound %": ".1f", "seconds": ".3f"}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -34,7 +35,8 @@ def run(args: Namespace) -> int:
             schedule = schedules[method] = solution.schedule
             schedule.write(args.out / f"{name}-{method}.json")
             gap = percent_over(schedule.makespan, solution.lower_bound)
-            rows.append([name, instance.num_operations, method, schedule.makespan, gap, solution.seconds])
+            makespan = in_units(schedule.makespan, schedule.decimals)
+            rows.append([name, instance.num_operations, method, makespan, gap, solution.seconds])
         best = min(schedules, key=lambda method: schedules[method].makespan)
         write_gantt(instance, schedules[best], chart)
         notes.append(f"Gantt chart of {name} by {best}: {chart}")

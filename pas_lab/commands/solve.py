@@ -10,12 +10,14 @@ from pas_env.gantt import GANTT_SUFFIXES, write_gantt
 from pas_env.instance import Instance
 from pas_env.measures import utilisation
 from pas_env.schedule import Schedule
+from pas_env.sheets import SHEET_SUFFIXES
+from pas_env.ticks import aligned, in_units
 from pas_lab.commands import FAILURE, INTERRUPTED, SUCCESS
 from pas_lab.inputs import load_instance
 from pas_lab.machine import usable_cores
 from pas_lab.methods import DEFAULT_METHOD
 from pas_lab.options import INSTANCE_HELP, add_run_options
-from pas_lab.outputs import require_writable
+from pas_lab.outputs import require_apart
 from pas_lab.solving import Solution, solve
 from pas_lab.tables import Cell, Table, percent_over
 
@@ -33,7 +35,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    instance = load_instance(args.file)
+    instance, start = load_instance(args.file), None
+    if args.start:
+        instance, start = aligned(instance, read_schedule(args.start))
     _check_outputs(args)
     solution = solve(
         instance,
@@ -43,7 +47,7 @@ def run(args: Namespace) -> int:
         seed=args.seed,
         threads=args.threads,
         checkpoint=args.checkpoint,
-        start=read_schedule(args.start) if args.start else None,
+        start=start,
         progress=True,
     )
     ending = f"{'interrupted after' if solution.interrupted else 'in'} {solution.seconds:.3f} s"
@@ -61,26 +65,32 @@ def run(args: Namespace) -> int:
 
 
 def _check_outputs(args: Namespace) -> None:
-    taken = {Path(args.file).resolve()}
-    for output in (args.out, args.gantt) if args.gantt else (args.out,):
-        require_writable(output)
-        if Path(output).resolve() in taken:
-            raise InputError(f"{output}: the instance, the schedule and the chart each need a name of their own")
-        taken.add(Path(output).resolve())
-    if args.gantt and Path(args.gantt).suffix.lower() not in GANTT_SUFFIXES:
-        raise InputError(f"{args.gantt}: a chart's name must end in {' or '.join(GANTT_SUFFIXES)}")
+    require_apart(args.out, args.file)
+    if Path(args.out).suffix.lower() in SHEET_SUFFIXES:
+        raise InputError(f"{args.out}: a schedule is a .json file; `pas worklists` turns it into a spreadsheet")
+    if args.gantt:
+        require_apart(args.gantt, args.file, args.out)
+        if Path(args.gantt).suffix.lower() not in GANTT_SUFFIXES:
+            raise InputError(f"{args.gantt}: a chart's name must end in {' or '.join(GANTT_SUFFIXES)}")
 
 
 def _describe(instance: Instance, schedule: Schedule, solution: Solution) -> None:
+    def shown(ticks: float) -> str:
+        return f"{in_units(ticks, instance.decimals):.15g}"
+
     if instance.objective != "makespan":
-        print(f"makespan {schedule.makespan}")
-    gap = percent_over(solution.objective, solution.lower_bound)
+        print(f"makespan {shown(schedule.makespan)}")
+    objective = schedule.objective(instance)
+    gap = percent_over(objective, solution.lower_bound)
     verdict = "" if gap is None else f", gap {gap:.1f}%{' (optimal)' * (gap == 0)}"
-    print(f"{instance.objective} {solution.objective:.15g}, lower bound {solution.lower_bound:.15g}{verdict}\n")
-    rows: list[list[Cell]] = [
-        [kind, usage.total, usage.processing, usage.clamping, usage.waiting]
-        for kind, usage in utilisation(instance, schedule)._asdict().items()
-        if getattr(instance, kind)
-    ]
-    columns = {"": "", **dict.fromkeys(("total", "processing", "clamping", "waiting"), ".1%")}
-    print(Table("Utilisation", columns, rows).text())
+    print(f"{instance.objective} {shown(objective)}, lower bound {shown(solution.lower_bound)}{verdict}")
+    last_closed = max((c.end + c.every * (c.times - 1) for c in instance.calendar), default=schedule.makespan)
+    if last_closed < schedule.makespan:
+        print(f"The calendar ends at {shown(last_closed)}: from then on, every machine and station counts as open.")
+    usages = {
+        kind: usage for kind, usage in utilisation(instance, schedule)._asdict().items() if getattr(instance, kind)
+    }
+    rare = [share for share in ("changeover", "closed") if any(getattr(usage, share) for usage in usages.values())]
+    shares = ("total", "processing", "clamping", "waiting", *rare)
+    rows: list[list[Cell]] = [[kind, *(getattr(usage, share) for share in shares)] for kind, usage in usages.items()]
+    print(f"\n{Table('Utilisation', {'': '', **dict.fromkeys(shares, '.1%')}, rows).text()}")

@@ -1,9 +1,11 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from pas_env.errors import InputError
+from pas_env import WMFS, Job, check
+from pas_env.errors import InputError, UnsupportedError
 from pas_env.formats import read_instance, read_schedule, write_instance
 from pas_env.suite import BUILTIN, builtin
 from tests.shops import op, schedule, shop
@@ -44,6 +46,58 @@ def test_numpy_times_and_any_name_survive_writing(tmp_path):
     assert read_instance(tmp_path / "copy.json") == instance
 
 
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-32"])
+def test_any_unicode_encoding_and_stray_spaces_read_alike(tmp_path, encoding):
+    untidy = INSTANCE.replace('"M1": 4', '" M1 ": 4.0').replace('["F1"]', '["F1 "]').encode(encoding)
+    assert read_instance(write(tmp_path, untidy)) == read_instance(write(tmp_path, INSTANCE))
+
+
+def test_decimal_times_are_kept_exactly(tmp_path):
+    instance = read_instance(write(tmp_path, INSTANCE.replace(": 5", ": 1.005").replace('"W1"', '"W1", "weight": 0.5')))
+    assert (instance.decimals, instance.pallets[0].load) == (3, 2000)
+    assert instance.jobs == (Job("W1", (op(M1=4000), op("F1", M1=1005)), weight=0.5),)
+    write_instance(instance, tmp_path / "copy.json")
+    document = json.loads((tmp_path / "copy.json").read_text())
+    assert [operation["machines"]["M1"] for operation in document["jobs"][0]["operations"]] == [4, 1.005]
+    assert "decimals" not in document
+
+
+@pytest.mark.parametrize(("start", "end", "feasible"), [(0, 2, True), (0.125, 2.125, True), (0.125, 2.12, False)])
+def test_a_schedule_may_have_fewer_or_more_places_than_its_instance(tmp_path, start, end, feasible):
+    cut = {"job": "A", "operation": 1, "kind": "process", "resource": "M1", "start": start, "end": end}
+    document = {"format": "pas-schedule/1", "makespan": end, "activities": [cut]}
+    plan = read_schedule(write(tmp_path, json.dumps(document)))
+    assert (check(shop([op(M1=20)], decimals=1), plan) == []) == feasible
+    plan.write(tmp_path / "copy.json")
+    assert json.loads((tmp_path / "copy.json").read_text()) == document
+
+
+def test_files_past_the_limits_are_refused(tmp_path):
+    with (tmp_path / "huge.json").open("wb") as file:
+        file.truncate(50_000_001)
+    assert "larger than the limit of 50 MB" in refusal(read_instance, tmp_path / "huge.json")
+    many = INSTANCE.replace('"operations": [', '"operations": [' + "0," * 100_000)
+    assert "too many operations: the limit is 100,000" in refusal(read_instance, write(tmp_path, many))
+    assert "too many operations" in refusal(read_instance, write(tmp_path, "1 1\n100001 1 1 1", "many.fjs"))
+
+
+def test_a_flexible_job_shop_survives_writing_as_fjs(tmp_path):
+    instance = replace(WMFS["wmfs04"], pallets=0, stations=0)(0)
+    write_instance(instance, tmp_path / "copy.fjs")
+    copy = read_instance(tmp_path / "copy.fjs")
+    assert (copy.machines, [j.operations for j in copy.jobs]) == (
+        instance.machines,
+        [j.operations for j in instance.jobs],
+    )
+
+
+def test_fjs_refuses_by_name_what_it_cannot_hold(tmp_path):
+    path = write(tmp_path, "old", "copy.fjs")
+    with pytest.raises(UnsupportedError, match="cannot hold pallets, stations, due dates, decimal times, assembly"):
+        write_instance(shop([op(M1=5)], Job("B", (op(M1=10),), due=0, after=("A",)), decimals=1), path)
+    assert path.read_text() == "old"
+
+
 def test_a_file_from_windows_is_read_and_lends_its_name(tmp_path):
     instance = read_instance(write(tmp_path, "\ufeff" + INSTANCE.replace("\n", "\r\n"), "order.txt"))
     assert (instance.name, instance.jobs[0].operations) == ("order", (op(M1=4), op("F1", M1=5)))
@@ -69,6 +123,15 @@ def test_a_file_from_windows_is_read_and_lends_its_name(tmp_path):
         ('"W1"', r'"\ud800"', "Unicode"),
         (', "unload": 3', "", "pallet F1: 'unload' is missing"),
         ('"stations"', '"objective": "cost", "stations"', "objective: expected 'makespan' or 'weighted-tardiness'"),
+        ('"pallets": ["F1"]', '"palets": ["F1"]', "job W1, operation 2: unknown key 'palets'; did you mean 'pallets'?"),
+        ('"M1": 5', '"m1": 5', "the shop has no machine 'm1'; did you mean 'M1'?"),
+        ('"stations"', '"decimals": 1, "stations"', "unknown key 'decimals'"),
+        ('"W1"', '"W1", "after": ["W0"]', "job W1: it comes after the unknown job 'W0'"),
+        ('"W1"', '"W1", "alternatives": [[[1], ["2"]]]', "job W1, alternative 1, entry 2, entry 1: expected a whole"),
+        ('"W1"', '"W1", "any_order": [1, 2]', "job W1, any_order 1: expected a list"),
+        ('"stations"', '"setups": [{"before": "a", "after": "b"}], "stations"', "setup 1: 'time' is missing"),
+        ('"stations"', '"calendar": [{"start": -1}], "stations"', "calendar, entry 1, start: expected a number"),
+        ('["S1"]', '["S1",]', "remove the comma after the last item"),
         ("instance/1", "instance/2", "reads only pas-instance/1"),
         ("instance/1", "schedule/1", 'the format is "pas-schedule/1", not pas-instance/1'),
         ('"format": "pas-instance/1", ', "", '"format": "pas-instance/1"'),
@@ -133,7 +196,7 @@ def test_the_fjs_dialects_read_alike(tmp_path, text):
     [
         ("2 2 1\n1 1 1 3\n", "announces 2 jobs, and 1 lines follow"),
         ("1 2 1\n1 1 1 3\n1 1 1 3", "announces 1 jobs, and 2 lines follow"),
-        ("1 2 1\n2 1 1 3 2 1 4 2", "job J1, operation 2: the time on machine 2 is missing"),
+        ("1 2 1\n2 1 1 3 2 1 4 2", "line 2, job J1, operation 2: the time on machine 2 is missing"),
         ("1 2 1\n1 1 1 3 7", "job J1: the line goes on"),
         ("1 2 1\n1 1 1 3.5", "job J1, operation 1: the time on machine 1 must be a whole number"),
         ("1 2 1\n1 2 1 3 1 4", "job J1, operation 1: machine 1 is listed twice"),
