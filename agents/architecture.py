@@ -6,7 +6,12 @@ from pas_env.errors import InputError
 from pas_env.graph import FEATURES
 
 SCORE_SCALE = 4.0  # Good policies are sharp. Scaling the output lets small weights reach them.
-VALUE_SCALE = 4.0  # in the shop's unit of time
+VALUE_SCALE = 2.0  # in the shop's unit of time
+
+# Nodes are pooled twice: evenly, and by the feature in this column.
+OPERATION_PRICE, MACHINE_PRICE, PALLET_PRICE = (
+    list(FEATURES[kind]).index("price") for kind in ("operations", "machines", "pallets")
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class Architecture:
             "embed_machines": (features["machines"], width),
             "embed_pallets": (features["pallets"], width),
             "embed_stations": (features["stations"], width),
-            "context": (features["shop"] + 4 * width, context),
+            "context": (features["shop"] + 7 * width, context),
             "from_candidate": (features["candidates"], width),
             "from_operation": (width, width),
             "from_successor": (width, width),

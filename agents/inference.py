@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.architecture import ROUND_LAYERS, SCORE_SCALE, VALUE_SCALE, Architecture
+from agents.architecture import (
+    MACHINE_PRICE,
+    OPERATION_PRICE,
+    PALLET_PRICE,
+    ROUND_LAYERS,
+    SCORE_SCALE,
+    VALUE_SCALE,
+    Architecture,
+)
 from pas_env.compiled import NONE, allocating, inlined, kernel
 from pas_env.graph import (
     CANDIDATES,
@@ -85,7 +93,14 @@ def evaluate(layers: Layers, graph: Graph) -> tuple[np.ndarray, float]:
         _send(operations, _apply(turn[_FROM_PALLETS], pallets), pallet_edges, TARGET, SOURCE, TO_OPERATION)
         _relu(operations)
 
-    summary = np.concatenate((graph.shop, _mean(operations), _mean(machines), _mean(pallets), _mean(stations)), 1)
+    summary = np.zeros((1, len(layers.context) - 1), np.float32)
+    _add(summary[0, : graph.shop.shape[1]], graph.shop[0], np.float32(1))
+    pools = summary[0, graph.shop.shape[1] :].reshape(-1, operations.shape[1])
+    for pool, nodes in enumerate((operations, machines, pallets, stations)):
+        _pool(pools[pool], nodes)
+    _pool_by_price(pools[4], operations, graph.operations, OPERATION_PRICE)
+    _pool_by_price(pools[5], machines, graph.machines, MACHINE_PRICE)
+    _pool_by_price(pools[6], pallets, graph.pallets, PALLET_PRICE)
     context = _relu(_apply(layers.context, summary))
 
     job = _apply(layers.from_operation, operations)
@@ -151,12 +166,19 @@ def _relu(values: np.ndarray) -> np.ndarray:
     return values
 
 
-@allocating
-def _mean(nodes: np.ndarray) -> np.ndarray:
-    mean = np.zeros((1, nodes.shape[1]), np.float32)
+@kernel
+def _pool(pool: np.ndarray, nodes: np.ndarray) -> None:
     for node in range(len(nodes)):
-        _add(mean[0], nodes[node], np.float32(1 / len(nodes)))
-    return mean
+        _add(pool, nodes[node], np.float32(1 / len(nodes)))
+
+
+@kernel
+def _pool_by_price(pool: np.ndarray, nodes: np.ndarray, features: np.ndarray, column: int) -> None:
+    total = np.float32(1)
+    for node in range(len(nodes)):
+        total += features[node, column]
+    for node in range(len(nodes)):
+        _add(pool, nodes[node], features[node, column] / total)
 
 
 @inlined

@@ -44,6 +44,11 @@ class Wiring:
         graphs, rows, ones = self.from_graph(kind)
         return Edges(rows, graphs, ones / self.counts[graphs, kind].astype(np.float32))
 
+    def to_graph_by(self, kind: int, prices: np.ndarray) -> Edges:
+        """The same, weighted by price. Where all prices are low, so is the sum."""
+        graphs, rows, _ = self.from_graph(kind)
+        return Edges(rows, graphs, (prices / (1 + np.bincount(graphs, prices))[graphs]).astype(np.float32))
+
     def from_graph(self, kind: int) -> Edges:
         graphs = np.repeat(np.arange(len(self.counts)), self.counts[:, kind])
         return Edges(graphs, np.arange(len(graphs)), np.ones(len(graphs), np.float32))

@@ -6,22 +6,25 @@ from itertools import count
 import numpy as np
 
 from agents.policy import Policy
-from agents.rollout import complete, new_pass, play_greedily
+from agents.rollout import Pass, complete, new_pass, play_greedily
+from pas_env.compiled import Table
 from pas_env.method import Result, Run
+from pas_env.packing import pack
 from pas_env.plan import to_schedule
-from pas_env.shop import pack
 from pas_env.state import ShopState
 
 DEFAULT_ROUNDS = 128  # in each, every thread draws one sample
 BEAM_WIDTH = 6
+TEMPERATURE = 1.0
 PASS_MARGIN = 1.3  # a sampled pass may take this much longer than the greedy one
 
 
 def gnn(state: ShopState, run: Run, policy: Policy | None = None) -> Result:
     """One greedy pass."""
-    schedule = (policy or Policy.load()).solve(state)
-    run.report(schedule.makespan)
-    return Result(schedule)
+    layers, current = (policy or Policy.load()).layers, new_pass(pack(state))
+    play_greedily(layers, current, run.decided)
+    run.report(current.episode.status[0].estimate)
+    return Result(to_schedule(state, current.episode.shop, current.episode.floor.plan))
 
 
 def gnn_sample(state: ShopState, run: Run, policy: Policy | None = None) -> Result:
@@ -29,26 +32,31 @@ def gnn_sample(state: ShopState, run: Run, policy: Policy | None = None) -> Resu
 
     The part that is kept grows as the budget is spent. The greedy pass comes first, so the result is never worse.
     """
-    state.instance.require_only((), "the policy")
     layers, shop, rng = (policy or Policy.load()).layers, pack(state), np.random.default_rng(run.seed)
-    passes, length = [new_pass(shop) for _ in range(run.threads)], len(shop.operations)
-    play_greedily(layers, passes[0])
-    plans = {passes[0].episode.status[0].estimate: passes[0].steps.copy()}  # by makespan, which merges copies
-    run.report(min(plans))
+    passes = [new_pass(shop) for _ in range(run.threads)]
+    plans: dict[float, tuple[Table, Table]] = {}  # steps and plan by objective, which merges copies
+
+    def note(current: Pass, steps: Table) -> None:
+        plans[current.episode.status[0].estimate] = steps.copy(), current.episode.floor.plan.copy()
+        if len(plans) > BEAM_WIDTH:
+            del plans[max(plans)]
+        run.report(min(plans))
+
+    note(passes[0], play_greedily(layers, passes[0]))
     pass_share = PASS_MARGIN * run.spent()  # of the time limit
     with ThreadPoolExecutor(run.threads) as pool:
         for rounds in count():
             spent = run.spent(rounds) if run.has_budget or run.stopped else rounds / DEFAULT_ROUNDS
             # A sample must end within the time limit too, so those of a very large shop keep more.
-            in_time = 1 - (1 - run.spent()) / pass_share if run.time_limit else 0
-            if (kept := int(length * max(spent, in_time))) >= length:
+            kept = max(spent, 1 - (1 - run.spent()) / pass_share if run.time_limit else 0)
+            if kept >= 1 or not len(shop.operations):
                 break
-            starts = [plans[makespan][:kept] for makespan in rng.choice(list(plans), run.threads)]
-            samples = [
-                pool.submit(complete, layers, current, start, rng.random(length - kept))
-                for current, start in zip(passes, starts, strict=True)
-            ]
-            plans |= {sample.result(): current.steps.copy() for sample, current in zip(samples, passes, strict=True)}
-            plans = {makespan: plans[makespan] for makespan in sorted(plans)[:BEAM_WIDTH]}
-            run.report(min(plans))
-    return Result(to_schedule(state, shop, plans[min(plans)]))
+            samples = []
+            for current, objective in zip(passes, rng.choice(list(plans), run.threads), strict=True):
+                steps, chances = plans[objective][0], rng.random(len(current.steps))
+                samples.append(
+                    pool.submit(complete, layers, current, steps[: int(kept * len(steps))], TEMPERATURE, chances)
+                )
+            for current, sample in zip(passes, samples, strict=True):
+                note(current, sample.result())
+    return Result(to_schedule(state, shop, plans[min(plans)][1]))

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from agents.architecture import SCORE_SCALE, VALUE_SCALE, Architecture
+from agents.architecture import MACHINE_PRICE, OPERATION_PRICE, PALLET_PRICE, SCORE_SCALE, VALUE_SCALE, Architecture
 from agents.messages import Edges, Send, Wiring
 from pas_env.graph import (
     CANDIDATES,
@@ -74,7 +74,8 @@ class Network(nn.Module):
     def forward(self, graphs: Graph) -> tuple[Tensor, Tensor]:
         """For ragged graphs: the scores (graphs, most candidates), padded with -inf, and the values (graphs,).
 
-        A value is how far the estimate will still fall in the episode, in the shop's unit.
+        A value is how far the estimate will still fall in the episode, in the shop's unit. Training learns only how
+        that differs between states of one instance that are equally far along.
         """
         layer, send, wiring = self.get_submodule, self.send, Wiring(graphs.counts)
         operations = layer("embed_operations")(self._tensor(graphs.operations)).relu_()
@@ -89,6 +90,12 @@ class Network(nn.Module):
         nodes = {OPERATIONS: operations, MACHINES: machines, PALLETS: pallets, STATIONS: stations}
         size = len(graphs.counts), self.architecture.width
         means = [send(rows.new_zeros(size), rows, wiring.to_graph(kind)) for kind, rows in nodes.items()]
+        for kind, prices in (
+            (OPERATIONS, graphs.operations[:, OPERATION_PRICE]),
+            (MACHINES, graphs.machines[:, MACHINE_PRICE]),
+            (PALLETS, graphs.pallets[:, PALLET_PRICE]),
+        ):
+            means.append(send(operations.new_zeros(size), nodes[kind], wiring.to_graph_by(kind, prices)))
         context = layer("context")(torch.cat([self._tensor(graphs.shop), *means], 1)).relu_()
 
         successors = wiring.linked(graphs.operation_links[:, SUCCESSOR], OPERATIONS, OPERATIONS)

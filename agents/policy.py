@@ -12,9 +12,9 @@ from agents.inference import choose, compile_layers, evaluate
 from agents.rollout import new_pass, play_greedily
 from pas_env.graph import Graph, as_graph
 from pas_env.instance import Instance
+from pas_env.packing import pack
 from pas_env.plan import to_schedule
 from pas_env.schedule import Schedule
-from pas_env.shop import pack
 from pas_env.state import ShopState
 
 
@@ -34,7 +34,6 @@ class Policy:
     def solve(self, problem: Instance | ShopState) -> Schedule:
         """One greedy pass: the network's best candidate at each step, and nothing else."""
         state = problem if isinstance(problem, ShopState) else ShopState(problem)
-        state.instance.require_only((), "the policy")
         shop = pack(state)
         current = new_pass(shop)
         play_greedily(self.layers, current)

@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.inference import Layers, choose, evaluate
+from pas_env.candidates import Mode
 from pas_env.compiled import Table, allocating, table
-from pas_env.episode import Episode, commit, dispatch, new_episode, restart, survey
+from pas_env.episode import Episode, commit, dispatch, new_episode, rewind, survey
 from pas_env.graph import Graph, empty_graph
 from pas_env.observe import capacity_for, observe
 from pas_env.plan import STEP
 from pas_env.shop import Shop
 
+MODE = Mode(defer_unloads=True)  # in which the policy plans best
 _CHUNK = 32
 
 
@@ -25,41 +27,47 @@ class Pass(NamedTuple):
 
 
 def new_pass(shop: Shop) -> Pass:
-    episode = new_episode(shop)
-    return Pass(episode, empty_graph(capacity_for(episode)), table(len(shop.operations), STEP))
+    episode = new_episode(shop, MODE)
+    return Pass(episode, empty_graph(capacity_for(episode)), table(2 * len(shop.operations), STEP))
 
 
-def play_greedily(layers: Layers, current: Pass, give_up: Callable[[], bool] = lambda: False) -> bool:
-    """Make all decisions of a new pass, a few at a time so that Ctrl-C is heard. False if it gave up."""
-    length = len(current.steps)
-    for first in range(0, length, _CHUNK):
-        if give_up():
-            return False
-        play(layers, current, first, 0.0, np.zeros(min(_CHUNK, length - first)))
-    return True
+def play_greedily(layers: Layers, current: Pass, give_up: Callable[[], object] = lambda: False) -> Table | None:
+    """The steps of a new pass, unless it gives up. That is asked after the first decision, and then now and again."""
+    taken = 0
+    while current.episode.status[0].offered:
+        if taken and give_up():
+            return None
+        taken = play(layers, current, taken, 0.0, np.zeros(_CHUNK if taken else 1))
+    return current.steps[:taken]
 
 
 @allocating
-def play(layers: Layers, current: Pass, first: int, temperature: float, chances: np.ndarray) -> None:
-    """Make decisions `first`, `first + 1`, ..., one for each of `chances`."""
+def play(layers: Layers, current: Pass, taken: int, temperature: float, chances: np.ndarray) -> int:
+    """Go on after so many steps, for one more with each of `chances` or to the end. Returns the steps now taken."""
     episode = current.episode
-    for turn in range(len(chances)):
+    for chance in chances:
+        if not episode.status[0].offered:
+            break
         action = 0
         if episode.status[0].offered > 1:
             observe(episode, current.graph)
-            action = choose(evaluate(layers, current.graph)[0], temperature, chances[turn])
-        current.steps[first + turn] = episode.candidates[action]
+            action = choose(evaluate(layers, current.graph)[0], temperature, chance)
+        current.steps[taken] = episode.candidates[action]
         dispatch(episode, action)
+        taken += 1
+    return taken
+
+
+def complete(layers: Layers, current: Pass, start: Table, temperature: float, chances: np.ndarray) -> Table:
+    """The steps of a plan that begins with `start`, and is sampled from there on."""
+    current.steps[: len(start)] = start
+    _replay(current, len(start))
+    return current.steps[: play(layers, current, len(start), temperature, chances)].copy()
 
 
 @allocating
-def complete(layers: Layers, current: Pass, steps: Table, chances: np.ndarray) -> float:
-    """Replay `steps`, sample the other decisions, one for each of `chances`, and return the objective."""
-    episode = current.episode
-    restart(episode)
-    for turn in range(len(steps)):
-        current.steps[turn] = steps[turn]
-        commit(episode, steps[turn])
-    survey(episode)
-    play(layers, current, len(steps), 1.0, chances)
-    return episode.status[0].estimate
+def _replay(current: Pass, taken: int) -> None:
+    rewind(current.episode)
+    for step in current.steps[:taken]:
+        commit(current.episode, step)
+    survey(current.episode)

@@ -12,8 +12,9 @@ from baselines.shift import left_shift
 from pas_env.compiled import NONE, Row, Table
 from pas_env.instance import Feature
 from pas_env.method import Result, Run
+from pas_env.packing import pack
 from pas_env.plan import to_plan, to_schedule
-from pas_env.shop import Shop, pack
+from pas_env.shop import Shop
 from pas_env.state import ShopState
 from pas_env.timing import ANY
 

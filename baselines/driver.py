@@ -12,8 +12,8 @@ from baselines.genes import evaluate, initialise, new_bench, new_genes
 from pas_env.errors import InputError
 from pas_env.instance import Feature
 from pas_env.method import Result, Run
+from pas_env.packing import pack
 from pas_env.plan import to_schedule
-from pas_env.shop import pack
 from pas_env.state import ShopState
 
 CHUNK = 100_000  # operations decoded between two looks at the clock: about 10 ms

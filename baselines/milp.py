@@ -16,7 +16,7 @@ from pas_env.compiled import NONE, Row
 from pas_env.errors import UnsupportedError
 from pas_env.instance import Feature
 from pas_env.method import Result, Run
-from pas_env.shop import pack
+from pas_env.packing import pack
 from pas_env.state import ShopState
 
 __all__ = ["milp"]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pas_env.decoder import decode
-from pas_env.shop import pack
+from pas_env.packing import pack
 from pas_env.state import ShopState
 from pas_env.suite import builtin
 from pas_env.timing import new_floor

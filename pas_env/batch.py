@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from numba.typed import List
 
+from pas_env.candidates import Mode
 from pas_env.compiled import NONE, Table, allocating
 from pas_env.episode import Episode, dispatch, new_episode, restart
 from pas_env.errors import InputError
@@ -14,9 +15,9 @@ from pas_env.generator import WMFS, Generator
 from pas_env.graph import CANDIDATES, LAYOUT, LIMIT, LOOKAHEAD, Capacity, Graph, empty_graph
 from pas_env.instance import Instance
 from pas_env.observe import capacity_for, graph_at, observe
+from pas_env.packing import pack
 from pas_env.plan import to_schedule
 from pas_env.schedule import Schedule
-from pas_env.shop import pack
 from pas_env.state import ShopState
 
 Source = Instance | ShopState | str | Path
@@ -31,19 +32,18 @@ class Batch:
         size: int,
         instance: Source | None,
         generator: Generator | None,
-        window: bool,
-        choose_stations: bool,
+        mode: Mode,
         strict: bool,
     ) -> None:
         if instance is not None and generator is not None:
             raise InputError("give an instance or a generator, not both")
         if size < 1:
             raise InputError(f"num_envs must be 1 or more, not {size}")
-        self.size, self.strict, self._options = size, strict, (window, choose_stations)
+        self.size, self.strict, self.mode = size, strict, mode
         self._generator = (generator or WMFS["wmfs06"]) if instance is None else None
         self._fill(self._generator(np.random.default_rng(0)) if self._generator else instance)
         if self._generator:
-            self.capacity = _capacity_for_all(self._generator, choose_stations)
+            self.capacity = _capacity_for_all(self._generator, mode.choose_stations)
         else:
             self.capacity = capacity_for(self.episodes[0])
         self._actions = np.arange(self.capacity.candidates)
@@ -60,7 +60,7 @@ class Batch:
     def replace(self, instance: Source) -> None:
         """Use another instance from now on. It must fit the spaces."""
         state = _as_state(instance)
-        needed = capacity_for(new_episode(pack(state), *self._options))
+        needed = capacity_for(new_episode(pack(state), self.mode))
         for name, rows, room in zip(Capacity._fields, needed, self.capacity, strict=True):
             if rows > max(room, 1):
                 raise InputError(f"{state.instance.name} needs {rows} rows of {name}, and the spaces have {room}")
@@ -78,10 +78,10 @@ class Batch:
         if self._generator:
             for index in np.flatnonzero(fresh).tolist():
                 self.states[index] = ShopState(self._generator(rng))
-                self.episodes[index] = new_episode(pack(self.states[index]), *self._options)
-                _put(self._compiled, index, self.episodes[index])
+                self.episodes[index] = new_episode(pack(self.states[index]), self.mode)
+                _put(self.compiled, index, self.episodes[index])
         graphs, rewards, estimates = empty_graph(self.capacity, self.size), np.zeros(self.size), np.zeros(self.size)
-        _step_all(self._compiled, actions, fresh, graphs, rewards, estimates)
+        _step_all(self.compiled, actions, fresh, graphs, rewards, estimates)
         self._offered = graphs.counts[:, CANDIDATES].copy()
         return graphs, rewards, self._offered == 0, {"estimate": estimates, "illegal_action": illegal}
 
@@ -92,26 +92,24 @@ class Batch:
         return self.episodes[index].candidates[: self._offered[index]]
 
     def schedule(self, index: int) -> Schedule:
-        shop, floor = self.episodes[index].shop, self.episodes[index].floor
-        booked = np.arange(len(floor.plan)) < floor.jobs.operation[shop.operations.job]
-        return to_schedule(self.states[index], shop, floor.plan[booked])
+        return to_schedule(self.states[index], self.episodes[index].shop, self.episodes[index].floor.plan)
 
     def _fill(self, instance: Source | None) -> None:
         state = _as_state(instance)
-        first = new_episode(pack(state), *self._options)
+        shop = pack(state)
         self.states = [state] * self.size
-        self.episodes = [first, *(new_episode(first.shop, *self._options, like=first) for _ in range(self.size - 1))]
+        self.episodes = [new_episode(shop, self.mode) for _ in range(self.size)]
         self._link()
 
     def _link(self) -> None:
         """Hand the episodes to compiled code once, as a typed list costs nothing to pass in again."""
-        self._compiled = _repeated(self.episodes[0], self.size)
+        self.compiled = _repeated(self.episodes[0], self.size)
         for index, episode in enumerate(self.episodes):
-            _put(self._compiled, index, episode)
+            _put(self.compiled, index, episode)
 
     # A typed list can be neither copied nor pickled, and look-ahead agents copy their environment.
     def __getstate__(self) -> dict:
-        return {name: value for name, value in vars(self).items() if name != "_compiled"}
+        return {name: value for name, value in vars(self).items() if name != "compiled"}
 
     def __setstate__(self, state: dict) -> None:
         vars(self).update(state)
@@ -133,7 +131,7 @@ def _capacity_for_all(generator: Generator, choose_stations: bool) -> Capacity:
     nodes, options = LOOKAHEAD * generator.jobs, generator.most_machines_per_operation
     fits = generator.most_pallets_per_operation
     stations = max(1, generator.stations) if choose_stations else 1
-    candidates = generator.jobs * options * (fits * stations * (1 + stations) or 1)
+    candidates = generator.jobs * (options * (fits * stations * (1 + stations) or 1) + stations)
     resources = generator.machines, generator.pallets, generator.stations
     return Capacity(nodes, *resources, 1, candidates, nodes * options, nodes * fits)
 

@@ -24,7 +24,7 @@ _IMPORT = re.compile(r"^from ((?:pas_env|baselines|agents)\.[\w.]+) import", re.
 # Compiled code sees nothing of these, so an edit to them keeps the cache.
 _MODEL = {
     f"pas_env.{name}"
-    for name in ["changeovers", "errors", "formats", "generator", "instance", "method", "schedule", "state"]
+    for name in ["changeovers", "errors", "formats", "generator", "instance", "method", "packing", "schedule", "state"]
 }
 
 

@@ -6,6 +6,7 @@ import gymnasium
 import numpy as np
 
 from pas_env.batch import Batch, Source
+from pas_env.candidates import Mode
 from pas_env.compiled import NONE
 from pas_env.errors import InputError
 from pas_env.gantt import gantt_image
@@ -23,7 +24,8 @@ class Candidate(NamedTuple):
 
     job: str
     operation: int
-    machine: str | None  # None if only keeping or releasing is left to decide, which a shop state can ask for
+    machine: str | None  # None if the processing is done, and only keeping or releasing is decided
+    module: str | None
     pallet: str | None
     keep: bool
     load_station: str | None
@@ -40,6 +42,8 @@ class PasEnv(gymnasium.Env[Observation, np.integer | int]):
     Args:
         window: offer only candidates that begin by the earliest end of any candidate's processing.
         choose_stations: offer each station as a candidate of its own, not just the earliest.
+        defer_unloads: leave a workpiece on its pallet after processing. Its unload is then a step of its own, offered
+            beside going on with the same pallet, so that a station is booked only when the time has come.
         strict: raise on an illegal action. By default it changes nothing and sets `info["illegal_action"]`.
     """
 
@@ -52,10 +56,11 @@ class PasEnv(gymnasium.Env[Observation, np.integer | int]):
         *,
         window: bool = True,
         choose_stations: bool = False,
+        defer_unloads: bool = False,
         strict: bool = False,
         render_mode: str | None = None,
     ) -> None:
-        self.batch = Batch(1, instance, generator, window, choose_stations, strict)
+        self.batch = Batch(1, instance, generator, Mode(window, choose_stations, defer_unloads), strict)
         self.observation_space, self.action_space = self.batch.spaces()
         self.render_mode = checked_render_mode(render_mode)
 
@@ -85,15 +90,17 @@ class PasEnv(gymnasium.Env[Observation, np.integer | int]):
         instance, described = state.instance, []
         for step in self.batch.candidates(0):
             index, pallet = shop.operations[step.operation].job, shop.fits[step.fit].pallet
-            job = state.remainders[index].job
+            left = state.remainders[index]
+            machine, module, _ = (NONE, NONE, 0) if step.option == NONE else shop.options[step.option].tolist()
             load_station, unload_station = (
                 None if station == NONE else instance.stations[station]
                 for station in (step.load_station, step.unload_station)
             )
             candidate = Candidate(
-                job.name,
-                int(len(job.operations) - shop.jobs[index].end + step.operation + 1),
-                (*instance.machines, None)[shop.options[step.option].machine],
+                left.job.name,
+                left.numbers[step.operation - shop.jobs[index].first],
+                (*instance.machines, None)[machine],
+                None if module == NONE else instance.modules[module].name,
                 None if pallet == NONE else instance.pallets[pallet].name,
                 bool(step.keep),
                 load_station,

@@ -62,15 +62,14 @@ def gap_at(timelines: Timelines, timeline: int, time: int) -> int:
 
 
 @inlined
-def booked_after(timelines: Timelines, timeline: int, time: int) -> tuple[int, int]:
-    """How much is booked after `time`, and when the last booking ends."""
-    line, gaps = timelines.lines[timeline], timelines.gaps
-    end = gaps[line.last].start
-    booked, gap = max(0, end - time), line.last - 1
-    while gap >= line.first and gaps[gap].end > time:
-        booked -= gaps[gap].end - max(time, gaps[gap].start)
+def idle_between(timelines: Timelines, timeline: int, start: int, end: int) -> int:
+    """The free time in a period."""
+    first, gaps = timelines.lines[timeline].first, timelines.gaps
+    idle, gap = 0, gap_at(timelines, timeline, end)
+    while gap >= first and gaps[gap].end > start:
+        idle += max(0, min(end, gaps[gap].end) - max(start, gaps[gap].start))
         gap -= 1
-    return booked, end
+    return idle
 
 
 @inlined
@@ -92,3 +91,14 @@ def occupy(timelines: Timelines, timeline: int, start: int, end: int) -> None:
         for later in range(gap, line.last):
             gaps[later] = gaps[later + 1]
         line.last -= 1
+
+
+@inlined
+def end_of_work(timelines: Timelines, timeline: int, start: float, work: float) -> float:
+    """When so much work is done that begins at `start` and can be cut into the gaps."""
+    gaps, gap = timelines.gaps, gap_at(timelines, timeline, int(start))
+    while True:
+        start = max(start, gaps[gap].start)
+        if start + work <= gaps[gap].end:
+            return start + work
+        work, gap = work - max(0.0, gaps[gap].end - start), gap + 1

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pas_env.allocation import Allocation, new_allocation, reset_allocation
 from pas_env.compiled import NEVER, NONE, Row, Table, columns, inlined, kernel, table
 from pas_env.plan import STEP
 from pas_env.shop import Shop
@@ -20,6 +21,9 @@ JOB_PROGRESS = columns(
     ready=np.int64,  # the end of its last booked activity
     held=np.int64,  # the next operation's fit, if the job is on that pallet already, else NONE
     barred=np.int64,  # the pallet that it has just released, which its next operation may not use, or NONE
+    pending=np.int64,  # its last operation's fit, while it is open whether to unload it there, else NONE
+    parts=np.int64,  # how many jobs it still waits for
+    head_start=np.int64,  # the least time of the operations of its any-order group that are done out of turn
 )
 PALLET_PROGRESS = columns(ready=np.int64, holder=np.int64)  # the end of its last unload; the job on it, or NONE
 
@@ -30,12 +34,15 @@ class Floor(NamedTuple):
     jobs: Table
     pallets: Table
     timelines: Timelines
-    plan: Table  # a step for each operation, valid once it is booked
+    tools: Table
+    allocation: Allocation
+    plan: Table  # a step for each operation, whose option is NONE until it is booked
 
 
 def new_floor(shop: Shop) -> Floor:
     jobs, pallets = table(len(shop.jobs), JOB_PROGRESS), table(len(shop.pallets), PALLET_PROGRESS)
-    floor = Floor(jobs, pallets, new_timelines(shop), table(len(shop.operations), STEP))
+    plan = table(len(shop.operations), STEP)
+    floor = Floor(jobs, pallets, new_timelines(shop), shop.tools.copy(), new_allocation(shop), plan)
     reset(shop, floor)
     return floor
 
@@ -44,12 +51,18 @@ def new_floor(shop: Shop) -> Floor:
 def reset(shop: Shop, floor: Floor) -> None:
     """Take back every booking."""
     clear(shop, floor.timelines)
+    reset_allocation(shop, floor.allocation)
+    for step in floor.plan:
+        step.option = NONE
+    for tool in range(len(shop.tools)):
+        floor.tools[tool] = shop.tools[tool]
     for pallet in range(len(shop.pallets)):
         floor.pallets[pallet].ready = shop.pallets[pallet].ready
         floor.pallets[pallet].holder = NONE
     for index in range(len(shop.jobs)):
         job, progress = shop.jobs[index], floor.jobs[index]
         progress.operation, progress.ready, progress.held, progress.barred = job.first, job.ready, NONE, NONE
+        progress.pending, progress.parts, progress.head_start = NONE, job.parts, 0
         if job.loaded:
             progress.held = shop.operations[job.first].first_fit
             floor.pallets[shop.fits[progress.held].pallet].holder = index
@@ -58,7 +71,7 @@ def reset(shop: Shop, floor: Floor) -> None:
 @inlined
 def time_clamping(shop: Shop, floor: Floor, station: int, ready: int, length: int) -> tuple[int, int]:
     """Where and when a load or unload starts, at `station` or at ANY."""
-    if length == 0:
+    if length == 0 or shop.on_machine:
         return NONE, ready
     if station != ANY:
         return station, earliest(floor.timelines, shop.machines + station, ready, length)
@@ -103,7 +116,7 @@ def time_unload(shop: Shop, floor: Floor, step: Row, station: int) -> None:
 
 @inlined
 def book(shop: Shop, floor: Floor, step: Row) -> None:
-    """Add a timed step to the plan."""
+    """Add a timed step of a plain PAS to the plan. `pas_env.candidates.take` does the rest for other shops."""
     job, fit = shop.operations[step.operation].job, shop.fits[step.fit]
     if step.load_station != NONE:
         occupy(floor.timelines, shop.machines + step.load_station, step.load_start, step.load_end)
@@ -115,9 +128,9 @@ def book(shop: Shop, floor: Floor, step: Row) -> None:
         floor.pallets[fit.pallet].ready = max(step.unload_end, shop.pallets[fit.pallet].ready)
         floor.pallets[fit.pallet].holder = job if step.keep else NONE
     progress = floor.jobs[job]
-    progress.operation, progress.ready = step.operation + 1, step.unload_end
+    progress.operation, progress.ready = shop.operations[step.operation].following, step.unload_end
     progress.held = fit.onward if step.keep else NONE
-    progress.barred = NONE if step.keep else fit.pallet
+    progress.barred = NONE if step.keep or shop.bound else fit.pallet
     floor.plan[step.operation] = step
 
 

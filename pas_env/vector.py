@@ -7,6 +7,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from pas_env.batch import Batch, Source
+from pas_env.candidates import Mode
 from pas_env.env import METADATA, Observation, checked_render_mode
 from pas_env.errors import InputError
 from pas_env.gantt import gantt_image
@@ -31,10 +32,11 @@ class PasVectorEnv(VectorEnv):
         *,
         window: bool = True,
         choose_stations: bool = False,
+        defer_unloads: bool = False,
         strict: bool = False,
         render_mode: str | None = None,
     ) -> None:
-        self.batch = Batch(num_envs, instance, generator, window, choose_stations, strict)
+        self.batch = Batch(num_envs, instance, generator, Mode(window, choose_stations, defer_unloads), strict)
         self.num_envs, self.render_mode = num_envs, checked_render_mode(render_mode)
         self.single_observation_space, self.single_action_space = self.batch.spaces()
         self.observation_space = batch_space(self.single_observation_space, num_envs)

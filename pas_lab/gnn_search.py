@@ -4,8 +4,8 @@ from agents.policy import Policy
 from agents.rollout import new_pass, play_greedily
 from baselines.search import search
 from pas_env.method import Result, Run
+from pas_env.packing import pack
 from pas_env.plan import to_schedule
-from pas_env.shop import pack
 from pas_env.state import ShopState
 
 POLICY_SHARE = 0.6  # of the time limit; a pass that needs more is abandoned, and search makes its own start
@@ -13,10 +13,9 @@ POLICY_SHARE = 0.6  # of the time limit; a pass that needs more is abandoned, an
 
 def gnn_search(state: ShopState, run: Run, *, policy: Policy) -> Result:
     """Search from the policy's greedy schedule, or from `run.start` if that is better. Both share one clock."""
-    state.instance.require_only((), "the policy")
     shop = pack(state)
     current = new_pass(shop)
     if play_greedily(policy.layers, current, lambda: run.spent() > POLICY_SHARE):
         starts = run.start, to_schedule(state, shop, current.episode.floor.plan)
-        run.start = min(filter(None, starts), key=lambda schedule: schedule.makespan)
+        run.start = min(filter(None, starts), key=lambda schedule: schedule.objective(state.instance))
     return search(state, run)

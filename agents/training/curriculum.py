@@ -34,8 +34,6 @@ class Curriculum:
         unique = {repr(replace(instance, name="")): instance for instance in instances}
         if len(unique) < 3:
             raise InputError("training on files needs three different instances: to train, to select and to test")
-        for instance in instances:
-            instance.require_only((), "training")
         keys, fifth = sorted(unique), max(1, len(unique) // 5)
         shuffled = [unique[keys[index]] for index in np.random.default_rng(seed).permutation(len(keys))]
         held_out, validation, training = shuffled[:fifth], shuffled[fifth : 2 * fifth], shuffled[2 * fifth :]

@@ -1,6 +1,5 @@
 """Playing an instance on the vector environment, to get decisions to learn from."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -9,18 +8,28 @@ import numpy as np
 from agents import ragged
 from agents.inference import Layers, choose, evaluate
 from agents.training.settings import Settings
-from pas_env.compiled import allocating, inlined
-from pas_env.graph import CANDIDATES, Graph
+from pas_env.compiled import NONE, Table, allocating, columns, inlined, table
+from pas_env.episode import Episode, dispatch
+from pas_env.graph import CANDIDATES, Graph, empty_graph
 from pas_env.instance import Instance
-from pas_env.observe import graph_at
+from pas_env.observe import graph_at, observe
 from pas_env.plan import to_plan
 from pas_env.schedule import Schedule
 from pas_env.vector import PasVectorEnv
 
 Teacher = Callable[[Instance], Schedule]
-SURE = 0.99  # A decision that was likelier than this has next to no gradient, and is left out.
+SURE = 0.98  # A state whose best candidate is likelier than this has next to no gradient, and is left out.
 NEGLIGIBLE = 1e-4  # So is a candidate less likely than this, which is most of them.
-MOST_STEPS = 400  # kept of one episode, evenly spread, so that large shops fit in memory
+MOST_KEPT = 400  # operations of one episode whose decisions are kept, so that large shops fit in memory
+
+DECISION = columns(
+    left=np.int64,  # operations
+    estimate=np.float64,
+    value=np.float64,
+    kept=np.bool_,  # whether its graph is
+    action=np.int64,  # its row in that graph
+    probability=np.float64,
+)
 
 
 class Experience(NamedTuple):
@@ -43,89 +52,115 @@ class Experience(NamedTuple):
 
 def explore(layers: Layers, instance: Instance, settings: Settings, rng: np.random.Generator) -> Experience:
     """Sampled episodes with their advantages, for PPO."""
-    played = _sample(layers, instance, settings.rollouts, settings.gae_lambda, rng)
-    # The rollouts of one instance share a baseline at each step, which cancels what the critic misjudges about it.
-    advantages = played.advantages.reshape(-1, settings.rollouts)
-    advantages -= advantages.mean(1, keepdims=True)
-    advantages /= advantages.std() + 0.1
-    return played.select(np.flatnonzero(played.probabilities < SURE))
+    played = Experience.join(_sample(layers, instance, settings, rng)[0])
+    if len(played.actions):
+        played.advantages[:] /= played.advantages.std() + 0.1
+    return played
 
 
 def best_sample(layers: Layers, instance: Instance, settings: Settings, rng: np.random.Generator) -> Experience:
     """The best of several sampled episodes."""
-    played = _sample(layers, instance, settings.rollouts, 1, rng)
-    best = played.returns[: settings.rollouts].argmax()
-    return played.select(np.arange(best, len(played.actions), settings.rollouts))
+    episodes, objectives = _sample(layers, instance, settings, rng)
+    return episodes[int(np.argmin(objectives))]
 
 
-def follow(teacher: Teacher, instance: Instance) -> Experience:
+def follow(teacher: Teacher, instance: Instance, settings: Settings, rng: np.random.Generator) -> Experience:
     """The episode that keeps closest to the teacher's schedule: its choices, in the order of its start times."""
-    env = PasVectorEnv(1, instance)
-    plan = np.asarray(to_plan(env.batch.states[0], env.batch.episodes[0].shop, teacher(instance)))
-
-    def act(_: Graph) -> tuple[np.ndarray, ...]:
+    env = PasVectorEnv(1, instance, defer_unloads=rng.random() >= settings.booked_share)
+    shop = env.batch.episodes[0].shop
+    plan = np.asarray(to_plan(env.batch.states[0], shop, teacher(instance)))
+    (observations, _), graphs, actions, ended = env.reset(), [], [], np.zeros(1, bool)
+    while not ended[0]:
         offered = np.asarray(env.batch.candidates(0))
-        taught = plan[offered["operation"]]
-        differences = np.sum([offered[choice] != taught[choice] for choice in ("option", "fit", "keep")], axis=0)
-        action = np.lexsort((differences, taught["load_start"], differences > 0))[:1]
-        return action, action, np.ones(1), np.zeros(1)
-
-    return _play(env, act, 1)
+        taught, unloads = plan[offered["operation"]], offered["option"] == NONE
+        differences = (~unloads & (offered["option"] != taught["option"])).astype(int)
+        differences += (offered["fit"] != taught["fit"]) * 2 + (
+            ~offered["defers"] & (offered["keep"] != taught["keep"])
+        )
+        due = np.where(unloads, taught["unload_start"], taught["load_start"])
+        action = np.lexsort((differences, due, differences > 0))[:1]
+        if rng.random() * len(plan) < MOST_KEPT:
+            graphs.append(ragged.compact(Graph(**observations)))
+            actions.append(action[0])
+        observations, _, ended, _, _ = env.step(action)
+    return Experience(ragged.join(graphs), np.array(actions), *np.zeros((3, len(actions)), np.float32))
 
 
 def _sample(
-    layers: Layers, instance: Instance, rollouts: int, gae_lambda: float, rng: np.random.Generator
-) -> Experience:
-    env = PasVectorEnv(rollouts, instance)
-    return _play(env, lambda graphs: _draw(layers, graphs, rng.random(rollouts)), gae_lambda)
+    layers: Layers, instance: Instance, settings: Settings, rng: np.random.Generator
+) -> tuple[list[Experience], list[float]]:
+    """An episode in each copy of the environment, and their objectives."""
+    batch = PasVectorEnv(settings.rollouts, instance, defer_unloads=rng.random() >= settings.booked_share).batch
+    shop = batch.episodes[0].shop
+    length, scale = len(shop.operations), shop.unit * (shop.jobs.stake.sum() / 3 or 1 if shop.by_tardiness else 1)
+    log, graphs, episodes = empty_graph(batch.capacity, 2 * min(length, MOST_KEPT) + 1), [], []
+    for episode in batch.episodes:
+        decisions = table(2 * length + 1, DECISION)
+        count, kept = _record(layers, episode, rng.random((2 * length, 2)), MOST_KEPT / length, log, decisions)
+        graphs.append(
+            ragged.compact(Graph._make(array[:kept] for array in log))._replace(counts=log.counts[:kept].copy())
+        )
+        episodes.append(np.asarray(decisions)[:count])
 
-
-def _play(env: PasVectorEnv, act: Callable[[Graph], tuple[np.ndarray, ...]], gae_lambda: float) -> Experience:
-    """One episode in each copy, step by step. All copies end together, as each step dispatches one operation.
-
-    `act` gives the actions, their rows in the graphs as it leaves them, their probabilities and the values.
-    """
-    observations, infos = env.reset()
-    shop, graphs, decisions, estimates = env.batch.episodes[0].shop, [], [], [infos["estimate"]]
-    stride = math.ceil(len(shop.operations) / MOST_STEPS)
-    for step in range(len(shop.operations)):
-        batch = Graph(**observations)
-        actions, *decision = act(batch)
-        if step % stride == 0:
-            graphs.append(ragged.compact(batch))
-        decisions.append(decision)
-        observations, _, _, _, infos = env.step(actions)
-        estimates.append(infos["estimate"])
-
-    actions, probabilities, values = map(np.array, zip(*decisions, strict=True))  # each (steps, copies)
-    rewards = -np.diff(estimates, axis=0) / shop.unit  # the environment's, without their constant part
-    advantages = rewards + np.diff(values, axis=0, append=0)
-    for step in reversed(range(len(advantages) - 1)):
-        advantages[step] += gae_lambda * advantages[step + 1]
-    arrays = (array[::stride].astype(np.float32).ravel() for array in (probabilities, advantages, advantages + values))
-    return Experience(ragged.join(graphs), actions[::stride].ravel(), *arrays)
+    # The rollouts of one instance are each other's baseline wherever they have equally many operations left. That
+    # cancels what the critic misjudges about the instance, so it need only learn what tells them apart.
+    prospects = [decisions["value"] - decisions["estimate"] / scale for decisions in episodes]
+    levels = np.arange(-length, 2)
+    baseline = np.mean([p[np.searchsorted(-d["left"], levels)] for p, d in zip(prospects, episodes, strict=True)], 0)
+    played = []
+    for graph, prospect, decisions in zip(graphs, prospects, episodes, strict=True):
+        errors = np.diff(prospect - baseline[length - decisions["left"]], append=0)
+        advantages = _accumulate(errors, settings.gae_lambda ** -np.diff(decisions["left"]))[decisions["kept"]]
+        kept = decisions[decisions["kept"]]
+        arrays = (array.astype(np.float32) for array in (kept["probability"], advantages, advantages + kept["value"]))
+        played.append(Experience(graph, kept["action"].copy(), *arrays))
+    return played, [decisions["estimate"][-1] for decisions in episodes]
 
 
 @allocating
-def _draw(layers: Layers, graphs: Graph, chances: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Sample an action for each graph, and cut its candidates down to those that matter for learning."""
-    actions, rows = np.zeros(len(chances), np.int64), np.zeros(len(chances), np.int64)
-    probabilities, values = np.zeros(len(chances)), np.zeros(len(chances))
-    for copy in range(len(chances)):
-        graph = graph_at(graphs, copy)
-        odds, values[copy] = evaluate(layers, graph)
-        actions[copy] = choose(odds, 1.0, chances[copy])
-        kept, total = 0, 0.0
-        for candidate in range(len(odds)):
-            if candidate == actions[copy]:
-                rows[copy] = kept
-            elif odds[candidate] < NEGLIGIBLE:
-                continue
-            _move_row(graph.candidates, candidate, kept)
-            _move_row(graph.candidate_links, candidate, kept)
-            kept, total = kept + 1, total + odds[candidate]
-        graph.counts[CANDIDATES], probabilities[copy] = kept, odds[actions[copy]] / total
-    return actions, rows, probabilities, values
+def _accumulate(errors: np.ndarray, decays: np.ndarray) -> np.ndarray:
+    errors[-1] = 0
+    for step in range(len(decays) - 1, -1, -1):
+        errors[step] += decays[step] * errors[step + 1]
+    return errors
+
+
+@allocating
+def _record(
+    layers: Layers, episode: Episode, chances: np.ndarray, share: float, log: Graph, decisions: Table
+) -> tuple[int, int]:
+    """Sample an episode, and keep a `share` of its open decisions' graphs. Returns the rows used of both tables."""
+    status, count, kept = episode.status[0], 0, 0
+    while status.offered:
+        action = 0
+        if status.offered > 1:
+            graph, decision = graph_at(log, kept), decisions[count]
+            observe(episode, graph)
+            odds, decision.value = evaluate(layers, graph)
+            action = choose(odds, 1.0, chances[count, 0])
+            decision.left, decision.estimate = status.left, status.estimate
+            decision.kept = odds.max() < SURE and chances[count, 1] < share and kept + 1 < len(log.counts)
+            decision.action, decision.probability = _prune(graph, odds, action)
+            count, kept = count + 1, kept + decision.kept
+        dispatch(episode, action)
+    decisions[count].left, decisions[count].estimate = -1, status.estimate
+    return count + 1, kept
+
+
+@inlined
+def _prune(graph: Graph, odds: np.ndarray, action: int) -> tuple[int, float]:
+    """Cut the candidates down to those that matter for learning. Returns the action's new row and probability."""
+    row, kept, total = 0, 0, 0.0
+    for candidate in range(len(odds)):
+        if candidate == action:
+            row = kept
+        elif odds[candidate] < NEGLIGIBLE:
+            continue
+        _move_row(graph.candidates, candidate, kept)
+        _move_row(graph.candidate_links, candidate, kept)
+        kept, total = kept + 1, total + odds[candidate]
+    graph.counts[CANDIDATES] = kept
+    return row, odds[action] / total
 
 
 @inlined

@@ -22,9 +22,10 @@ from pas_env.errors import UnsupportedError
 from pas_env.generator import Generator
 from pas_env.instance import Feature
 from pas_env.method import Result, Run
+from pas_env.packing import pack
 from pas_env.plan import to_plan, to_schedule
 from pas_env.schedule import Schedule
-from pas_env.shop import Shop, pack
+from pas_env.shop import Shop
 from pas_env.state import ShopState
 from pas_env.suite import builtin
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from baselines.search.sequence import Found, Layout, from_plan, time_afresh
 from pas_env.instance import Pallet
-from pas_env.shop import Shop, pack
+from pas_env.packing import pack
+from pas_env.shop import Shop
 from pas_env.state import ShopState
 
 _OPPOSITES = (("load_start", "unload_end"), ("load_end", "unload_start"), ("start", "end"))

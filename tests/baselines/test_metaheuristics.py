@@ -19,8 +19,8 @@ from pas_env.errors import InputError
 from pas_env.generator import Generator
 from pas_env.instance import Instance, Job, Operation, Pallet
 from pas_env.method import Run
+from pas_env.packing import pack
 from pas_env.plan import to_schedule
-from pas_env.shop import pack
 from pas_env.state import ShopState
 from pas_env.suite import builtin
 

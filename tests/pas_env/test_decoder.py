@@ -3,8 +3,8 @@ import pytest
 
 from pas_env.checker import check
 from pas_env.decoder import Chromosome, decode
+from pas_env.packing import pack
 from pas_env.plan import to_schedule
-from pas_env.shop import pack
 from pas_env.state import ShopState
 from pas_env.suite import builtin
 from pas_env.timing import ANY, new_floor

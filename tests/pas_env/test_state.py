@@ -5,8 +5,8 @@ from baselines.rules import Rule, dispatch
 from pas_env.checker import check
 from pas_env.errors import InputError
 from pas_env.method import Run
+from pas_env.packing import pack
 from pas_env.plan import to_plan, to_schedule
-from pas_env.shop import pack
 from pas_env.state import Outage, ShopState
 from tests.shops import awkward_shop, interrupt, op, schedule, shop
 
