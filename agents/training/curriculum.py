@@ -8,9 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from pas_env.due_dates import with_due_dates
 from pas_env.errors import InputError
 from pas_env.generator import Generator
-from pas_env.instance import Instance
+from pas_env.instance import Closure, Instance
+from pas_env.neighbours.bound import BoundShop
+from pas_env.neighbours.clamping import ClampingShop
+from pas_env.neighbours.modules import SIZES as MODULE_SHOPS
+from pas_env.neighbours.trees import TreeShop
+from pas_env.schedule import Schedule
+
+Draw = Callable[[np.random.Generator], Instance]
 
 _VALIDATION_SEED = (0, 0, 1)  # Training draws from [seed, iteration], so it never meets this stream.
 
@@ -18,15 +26,15 @@ _VALIDATION_SEED = (0, 0, 1)  # Training draws from [seed, iteration], so it nev
 @dataclass(frozen=True)
 class Curriculum:
     name: str  # a resumed run must have the same
-    draw: Callable[[np.random.Generator], Instance]
+    draw: Draw
     validation: Sequence[Instance]
 
     @classmethod
     def general(cls, validation_size: int = 96) -> "Curriculum":
         """A wide mix of generated shops."""
         rng = np.random.default_rng(_VALIDATION_SEED)
-        validation = [any_shop(rng)(rng) for _ in range(validation_size)]
-        return cls(f"the general mix, validated on {validation_size}", lambda rng: any_shop(rng)(rng), validation)
+        validation = [any_shop(rng) for _ in range(validation_size)]
+        return cls(f"the general mix, validated on {validation_size}", any_shop, validation)
 
     @classmethod
     def own(cls, instances: Sequence[Instance], seed: int) -> tuple["Curriculum", list[Instance]]:
@@ -41,10 +49,42 @@ class Curriculum:
         return cls(name, lambda rng: training[rng.integers(len(training))], validation), held_out
 
 
-def any_shop(rng: np.random.Generator) -> Generator:
-    """A kind of shop from the general mix."""
-    kinds = (_usual_cell, _unusual_cell, _flexible_job_shop, _job_shop)
-    return kinds[rng.choice(len(kinds), p=(0.45, 0.27, 0.16, 0.12))](rng)
+def ratio(instance: Instance, schedule: Schedule, reference: Schedule) -> float:
+    """Of two objectives. Weighted tardiness can be 0, so there both get the reference's makespan added."""
+    cushion = 0 if instance.objective == "makespan" else reference.makespan
+    return (schedule.objective(instance) + cushion) / ((reference.objective(instance) + cushion) or 1)
+
+
+def any_shop(rng: np.random.Generator) -> Instance:
+    """An instance of the general mix."""
+    kinds = {
+        _usual_cell: 0.53,
+        _unusual_cell: 0.21,
+        _flexible_job_shop: 0.06,
+        _job_shop: 0.06,
+        _clamping_shop: 0.035,
+        _bound_shop: 0.025,
+        _module_shop: 0.04,
+        _tree_shop: 0.04,
+    }
+    instance = list(kinds)[rng.choice(len(kinds), p=list(kinds.values()))](rng)(rng)
+    if instance.objective == "makespan" and rng.random() < 0.15:
+        instance = with_due_dates(instance, rng.uniform(0.3, 0.8), rng)
+    return _disrupted(instance, rng) if rng.random() < 0.15 else instance
+
+
+def _disrupted(instance: Instance, rng: np.random.Generator) -> Instance:
+    """With late jobs, and with repairs under way or else shifts at the stations."""
+    times = [min(o.machines.values(), default=1) for job in instance.jobs for o in job.operations]
+    span = 1 + 2 * sum(times) // min(len(instance.jobs), len(instance.machines))
+    resources, shift = (*instance.machines, *instance.stations), int(span * rng.uniform(0.15, 0.4)) + 1
+    calendar = [Closure((_pick(rng, *resources),), 0, int(rng.integers(span // 5 + 1))) for _ in range(2)]
+    if instance.stations and rng.random() < 0.3:
+        calendar = [Closure(instance.stations, shift, shift * 3 // 2, every=shift * 3 // 2, times=8)]
+    late = [
+        replace(job, release=int(rng.integers(span // 2 + 1))) if rng.random() < 0.15 else job for job in instance.jobs
+    ]
+    return replace(instance, jobs=tuple(late), calendar=tuple(calendar))
 
 
 def _usual_cell(rng: np.random.Generator) -> Generator:
@@ -95,6 +135,30 @@ def _job_shop(rng: np.random.Generator) -> Generator:
     machines = _between(rng, 5, 15)
     flexibility = _pick(rng, 1, (1, 2), (1, 3), (1, 3), (1, machines))
     return Generator.job_shop(min(_between(rng, 8, 30), 260 // machines), machines, flexibility)
+
+
+def _clamping_shop(rng: np.random.Generator) -> Draw:
+    jobs = _between(rng, 6, 40)
+    machines, pallets = (_between(rng, 0.5 * jobs + 1, 1.2 * jobs) for _ in range(2))
+    return ClampingShop(jobs, min(_between(rng, 5, 15), 300 // jobs), machines, pallets)
+
+
+def _bound_shop(rng: np.random.Generator) -> Draw:
+    machines = _between(rng, 8, 22)
+    return BoundShop(
+        _between(rng, 6, 32), machines, _between(rng, 1.5 * machines, 2.6 * machines), _between(rng, 5, 12)
+    )
+
+
+def _module_shop(rng: np.random.Generator) -> Draw:
+    return _pick(rng, *MODULE_SHOPS.values())
+
+
+def _tree_shop(rng: np.random.Generator) -> Draw:
+    operations = _between(rng, 50, 260)
+    return TreeShop(
+        operations, max(4, operations // 16), _between(rng, 2, 4), _between(rng, 2, 4), _between(rng, 24, 45)
+    )
 
 
 def _between(rng: np.random.Generator, low: float, high: float) -> int:

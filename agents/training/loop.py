@@ -2,8 +2,11 @@
 
 import time
 from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 import torch
@@ -11,16 +14,18 @@ from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
 from agents.checkpoint import checksum
+from agents.inference import Layers
 from agents.network import Network
 from agents.policy import Policy
-from agents.training.curriculum import Curriculum
+from agents.training.curriculum import Curriculum, Draw, ratio
 from agents.training.experience import Experience, Teacher, best_sample, explore, follow
 from agents.training.progress import Progress, RunFolder
 from agents.training.settings import Settings
 from agents.training.soap import Soap
 from pas_env.errors import InputError
-from pas_env.instance import Instance
 from pas_env.suite import builtin
+
+Mapper = Callable[[Callable, Iterable], Iterable]  # like `map`; the work may go to other threads or machines
 
 
 def train(
@@ -30,10 +35,11 @@ def train(
     teacher: Teacher,
     reference: Teacher,
     start: Policy | None = None,
+    mapper: Mapper = map,
 ) -> Progress:
     """Train into `out`, from `start` or afresh, or go on with the run that is there.
 
-    `out` ends with the policy that did best in validation, where makespans are measured against `reference`.
+    `out` ends with the policy that did best in validation, where objectives are measured against `reference`.
     """
     torch.manual_seed(settings.seed)
     network = Network(settings.architecture).to(_device(settings.device))
@@ -47,26 +53,25 @@ def train(
     }
     folder = RunFolder(out, asdict(settings) | origin, network, optimiser)
     progress = folder.resume()
-    yardstick = [reference(instance).makespan or 1 for instance in curriculum.validation]
+    yardstick = [reference(instance) for instance in curriculum.validation]
 
     def policy() -> Policy:
         return Policy(settings.architecture, network.weights())
 
-    def collect(stage: str, instances: list[Instance], rng: np.random.Generator) -> Experience:
-        if stage == "imitate":
-            return Experience.join([follow(teacher, instance) for instance in instances])
-        play, layers = explore if stage == "ppo" else best_sample, policy().layers
-        return Experience.join([play(layers, instance, settings, rng) for instance in instances])
+    def collect(stage: str, draw: Draw, rngs: list[np.random.Generator]) -> Experience:
+        return Experience.join(list(mapper(partial(_play, stage, policy().layers, teacher, settings, draw), rngs)))
 
     def validate() -> None:
-        makespans = [schedule.makespan for schedule in map(policy().solve, curriculum.validation)]
-        progress.validated(float(np.mean(np.divide(makespans, yardstick))))
+        schedules = mapper(policy().solve, curriculum.validation)
+        progress.validated(fmean(map(ratio, curriculum.validation, schedules, yardstick)))
 
     if not progress.curve:
         validate()
         folder.save(progress)
     for stage, _ in settings.stages:  # Compiles what the stages need, before the clock starts.
-        network(collect(stage, [builtin("stations-2")], np.random.default_rng(0)).graphs)[1].sum().backward()
+        trial = collect(stage, lambda _: builtin("stations-2"), [np.random.default_rng(0)])
+        if len(trial.actions):
+            network(trial.select(np.arange(1)).graphs)[1].sum().backward()
 
     began, spent = time.perf_counter() - progress.seconds, settings.spent(progress.iterations, progress.seconds)
     bar = tqdm(total=1, initial=min(spent, 1), bar_format="{percentage:3.0f}%|{bar}| {elapsed}{postfix}", disable=None)
@@ -75,7 +80,7 @@ def train(
             progress.stage = max(progress.stage, settings.stage_at(spent))  # A larger budget repeats no earlier stage.
             stage = settings.stages[progress.stage][0]
             rng = np.random.default_rng([settings.seed, progress.iterations])  # so a resumed run needs no saved state
-            experience = collect(stage, [curriculum.draw(rng) for _ in range(settings.instances)], rng)
+            experience = collect(stage, curriculum.draw, rng.spawn(settings.instances))
 
             optimiser.param_groups[0]["lr"] = settings.learning_rate * (1 - 0.95 * spent)
             for name, value in _learn(stage, network, optimiser, experience, settings, rng).items():
@@ -92,6 +97,14 @@ def train(
             bar.set_postfix_str(f"{stage}, {progress}", refresh=False)
             bar.update(min(spent, 1) - bar.n)
     return progress
+
+
+def _play(
+    stage: str, layers: Layers, teacher: Teacher, settings: Settings, draw: Draw, rng: np.random.Generator
+) -> Experience:
+    if stage == "imitate":
+        return follow(teacher, draw(rng), settings, rng)
+    return (explore if stage == "ppo" else best_sample)(layers, draw(rng), settings, rng)
 
 
 def _learn(
@@ -115,10 +128,10 @@ def _learn(
         entropy = -(log_probabilities.exp() * log_probabilities.clamp(min=-100)).sum(1).mean()
         value_loss = torch.nn.functional.smooth_l1_loss(values, returns)
         if stage == "ppo":
-            ratio = taken.exp() / probabilities
-            clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip)
-            policy_loss = -torch.min(ratio * advantages, clipped * advantages).mean()
-            logs["clipped"].append((ratio != clipped).float().mean().item())
+            change = taken.exp() / probabilities
+            clipped = change.clamp(1 - settings.clip, 1 + settings.clip)
+            policy_loss = -torch.min(change * advantages, clipped * advantages).mean()
+            logs["clipped"].append((change != clipped).float().mean().item())
         else:
             policy_loss = -taken.mean()
 

@@ -19,7 +19,7 @@ _MAY_CHANGE = ("iterations", "minutes", "device")  # when a run is resumed
 class Validation(NamedTuple):
     iterations: int
     seconds: float
-    ratio: float  # the greedy policy's makespan over the reference's, averaged over the validation set
+    ratio: float  # the greedy policy's objective over the reference's, averaged over the validation set
 
 
 @dataclass

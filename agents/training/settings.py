@@ -28,7 +28,8 @@ class Settings:
     minibatch: int = 384  # decisions in one gradient step
     learning_rate: float = 2e-3  # at the start; it falls in a straight line to a twentieth
     clip: float = 0.2  # PPO's limit on the change of an action's probability
-    gae_lambda: float = 0.94  # 1 trusts the final objective alone, 0 the critic alone
+    gae_lambda: float = 0.94  # for each operation; 1 trusts the final objective alone, 0 the critic alone
+    booked_share: float = 0.06  # of instances, played without `defer_unloads` so that the policy can act there too
     entropy_weight: float = 0.003
     value_weight: float = 0.5
     max_gradient_norm: float = 1.0

@@ -13,7 +13,7 @@ import numpy as np
 import torch
 
 from agents.policy import Policy
-from agents.training.curriculum import Curriculum
+from agents.training.curriculum import Curriculum, ratio
 from agents.training.loop import train
 from agents.training.settings import PRESETS, STAGES, Settings
 from pas_env.errors import InputError
@@ -57,10 +57,12 @@ def run(args: argparse.Namespace) -> int:
     np.empty(30_000_000, np.uint8)  # Once glibc has freed a block this large, it reuses memory: 15% faster.
     print(f"Training into {args.out}. The first run compiles for a minute or two.", flush=True)
     progress = train(args.out, settings, curriculum, search if args.teacher == "search" else rule, rule, start)
-    print(f"{progress.decisions:,} decisions in {progress.seconds / 60:.1f} minutes; makespan over rule's: {progress}")
+    print(
+        f"{progress.decisions:,} decisions in {progress.seconds / 60:.1f} minutes; objective over the rule's: {progress}"
+    )
     if start and held_out:
         before, after = (
-            fmean(policy.solve(instance).makespan / (rule(instance).makespan or 1) for instance in held_out)
+            fmean(ratio(instance, policy.solve(instance), rule(instance)) for instance in held_out)
             for policy in (start, Policy.load(args.out))
         )
         names = ", ".join(instance.name for instance in held_out)
@@ -94,7 +96,7 @@ def _stage(text: str) -> tuple[str, float]:
 
 
 def rule(instance: Instance) -> Schedule:
-    return _schedule("rule", instance, Run())
+    return _schedule("rule" if instance.objective == "makespan" else "atc", instance, Run())
 
 
 def search(instance: Instance) -> Schedule:
