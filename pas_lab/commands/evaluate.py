@@ -1,6 +1,7 @@
 """Run methods on instances for several seeds, in parallel, and write results.csv, tables and plots.
 
-The same command again resumes where a stopped or killed one left off.
+The same command again resumes where a stopped or killed one left off. With --events the runs are online: the budget
+is for each plan, the schedule is the one that was carried out, and the method `hindsight` knows the events in advance.
 """
 
 from argparse import ArgumentParser, Namespace
@@ -9,6 +10,8 @@ from pas_env.errors import InputError
 from pas_lab.evaluation.best_known import read_best_known
 from pas_lab.evaluation.console import run_and_report
 from pas_lab.evaluation.trials import plan
+from pas_lab.online.inputs import EVENTS_HELP, add_replanning_options
+from pas_lab.online.simulation import Replanning
 from pas_lab.options import INSTANCE_HELP, add_folder_options, add_run_options, count, names
 
 
@@ -21,9 +24,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_run_options(parser, threads=1)
     add("--best-known", metavar="CSV", help="with the columns file, lower_bound, and best_known or best_found")
     add("--reference", metavar="A", help="the method that Q is measured from (default: sacp, or else the first)")
+    add("--events", metavar="FILE", help=EVENTS_HELP)
+    add_replanning_options(parser)
+    add("--ray", metavar="ADDRESS", help="make the runs on this Ray cluster")
 
 
 def run(args: Namespace) -> int:
+    replanning = Replanning(args.period, args.stability)
+    if args.events is None and replanning != Replanning():
+        raise InputError("--period and --stability are for online runs, so they need --events")
     trials = plan(
         args.files,
         args.method,
@@ -33,8 +42,10 @@ def run(args: Namespace) -> int:
         iterations=args.iterations,
         threads=args.threads,
         checkpoint=args.checkpoint,
+        events=args.events,
+        replanning=None if args.events is None else replanning,
     )
     if args.reference not in (None, *args.method):
         raise InputError(f"the reference {args.reference!r} is not one of the methods {', '.join(args.method)}")
     known = read_best_known(args.best_known, {trial.file for trial in trials}) if args.best_known else None
-    return run_and_report(trials, args.out, args.workers, known=known, reference=args.reference)
+    return run_and_report(trials, args.out, args.workers, known=known, reference=args.reference, ray=args.ray)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 
 from pas_lab.commands import FAILURE, INTERRUPTED, SUCCESS
+from pas_lab.evaluation import executors
 from pas_lab.evaluation.best_known import Known
-from pas_lab.evaluation.executors import Processes
 from pas_lab.evaluation.folder import RESULTS
 from pas_lab.evaluation.report import write_report
 from pas_lab.evaluation.running import evaluate
@@ -25,10 +25,10 @@ def run_and_report(
     reference: str | None = None,
     extra: Callable[[Summary], Mapping[str, Table]] | None = None,
     faults: Collection[str] = ("refused", "failed"),
+    ray: str | None = None,
 ) -> int:
     """Return the exit status, a failure if a run's status is among `faults`. `extra` makes the tables to print."""
-    workers = choose_workers(workers, max(trial.threads for trial in trials), usable_cores())
-    evaluation = evaluate(trials, out, Processes(workers))
+    evaluation = evaluate(trials, out, choose_executor(trials, workers, ray))
     remark = f"Interrupted after {len(evaluation.rows)} of {len(trials)} runs." if evaluation.interrupted else ""
     summary = Summary(evaluation.rows, known, reference)
     tables = extra(summary) if extra else {}
@@ -38,11 +38,18 @@ def run_and_report(
     if evaluation.interrupted:
         print(f"{remark} They are in {Path(out, RESULTS)}; the same command resumes.", file=sys.stderr)
         return INTERRUPTED
-    for table in tables.values() or (summary.by_method(), summary.comparisons()):
+    for table in tables.values() or (summary.by_method(), summary.comparisons(), *summary.online().values()):
         if table.rows:
             print(table.text())
     print(f"Wrote {Path(out, RESULTS)} and {Path(out, 'summary.md')}")
     return FAILURE if any(row.status in faults for row in evaluation.rows) else SUCCESS
+
+
+def choose_executor(trials: Sequence[Trial], workers: int | None, ray: str | None = None) -> executors.Executor:
+    """The Ray cluster at the address `ray`, or else processes on this machine."""
+    if ray is not None:
+        return executors.ray_executor(ray, workers)
+    return executors.Processes(choose_workers(workers, max(trial.threads for trial in trials), usable_cores()))
 
 
 def choose_workers(asked: int | None, threads: int, cores: int) -> int:

@@ -4,26 +4,29 @@ import fcntl
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
 from pas_env.errors import InputError
 from pas_env.files import write_atomically
-from pas_lab.evaluation.trials import Outcome, Row, digest
+from pas_lab.evaluation.trials import Outcome, Row, Trial, digest
 from pas_lab.machine import describe_machine
+from pas_lab.online.measures import Measures
+from pas_lab.online.simulation import Replanning
 from pas_lab.tables import Cell, csv_lines
 
 RESULTS, EARLIER_RESULTS = "results.csv", "earlier-results.csv"
-COLUMNS = [field.name for field in fields(Row) if field.name != "trace"]
+COLUMNS = [field.name for field in fields(Row) if field.name not in ("trace", "events", "replanning", "measures")]
+ONLINE_COLUMNS = [*COLUMNS, "events", *asdict(Replanning()), *Measures().columns()]
 
 _RECORD = TypeAdapter(Row)
 
 
 @contextmanager
-def open_folder(path: Path, keys: Sequence[str]) -> Iterator["Folder"]:
-    """The folder for the trials with these keys, locked against a second evaluation."""
+def open_folder(path: Path, trials: Sequence[Trial]) -> Iterator["Folder"]:
+    """The folder for these trials, locked against a second evaluation."""
     try:
         if (path / RESULTS).exists() and not (path / "runs").is_dir():
             raise InputError(f"{path / RESULTS} has no runs/ beside it and would be lost: choose another folder")
@@ -36,7 +39,7 @@ def open_folder(path: Path, keys: Sequence[str]) -> Iterator["Folder"]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(f"{path}: another evaluation is writing there") from None
-        folder = Folder(path, keys)
+        folder = Folder(path, trials)
         try:
             yield folder
         finally:
@@ -46,10 +49,11 @@ def open_folder(path: Path, keys: Sequence[str]) -> Iterator["Folder"]:
 class Folder:
     """`rows` are the runs that were asked for, by key. `earlier` are the others that the folder holds."""
 
-    def __init__(self, path: Path, keys: Sequence[str]) -> None:
-        self.path, self.keys = path, keys
+    def __init__(self, path: Path, trials: Sequence[Trial]) -> None:
+        self.path, self.keys = path, [trial.key for trial in trials]
+        self.columns = ONLINE_COLUMNS if any(trial.scenario for trial in trials) else COLUMNS
         stored = {record.stem: _read_record(record) for record in sorted((path / "runs").glob("*.json"))}
-        asked = ((key, stored.pop(key)) for key in keys if key in stored)
+        asked = ((key, stored.pop(key)) for key in self.keys if key in stored)
         self.rows = {key: row for key, row in asked if row.finished and self._has_its_schedule(row)}
         self.earlier = list(stored.values())
         machine = describe_machine()
@@ -73,7 +77,7 @@ class Folder:
         self.rows[key] = row
         try:
             with (self.path / RESULTS).open("a", encoding="utf-8") as file:
-                file.write(csv_lines([_cells(row)]))
+                file.write(csv_lines([_cells(row, self.columns)]))
         except OSError as error:
             raise InputError(f"{self.path / RESULTS}: cannot be written: {error.strerror}") from None
 
@@ -82,10 +86,11 @@ class Folder:
 
     def write_results(self) -> None:
         if self.earlier:
-            _write_csv(self.path / EARLIER_RESULTS, self.earlier)
+            online = any(row.replanning for row in self.earlier)
+            _write_csv(self.path / EARLIER_RESULTS, self.earlier, ONLINE_COLUMNS if online else COLUMNS)
         else:
             (self.path / EARLIER_RESULTS).unlink(missing_ok=True)
-        _write_csv(self.path / RESULTS, self.in_order())
+        _write_csv(self.path / RESULTS, self.in_order(), self.columns)
 
     def _has_its_schedule(self, row: Row) -> bool:
         return row.schedule is None or (self.path / row.schedule).is_file()
@@ -98,10 +103,11 @@ def _read_record(path: Path) -> Row:
         raise InputError(f"{path}: damaged, or not in the format {Row.format}; delete it to repeat that run") from None
 
 
-def _write_csv(path: Path, rows: Iterable[Row]) -> None:
-    write_atomically(path, csv_lines([COLUMNS, *map(_cells, rows)]))
+def _write_csv(path: Path, rows: Iterable[Row], columns: list[str]) -> None:
+    write_atomically(path, csv_lines([columns, *(_cells(row, columns) for row in rows)]))
 
 
-def _cells(row: Row) -> list[Cell]:
-    cells = (getattr(row, column) for column in COLUMNS)
+def _cells(row: Row, columns: list[str]) -> list[Cell]:
+    values = vars(row) | (vars(row.replanning) if row.replanning else {})
+    cells = map((values | (row.measures.columns() if row.measures else {})).get, columns)
     return [int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in cells]

@@ -17,7 +17,7 @@ def write_report(summary: Summary, out: str | Path, extra: Mapping[str, Table] |
     """Write summary.md, and into report/ each table as Markdown, CSV and LaTeX, the traces and the plots."""
     folder = Path(out) / "report"
     tables = {"methods": summary.by_method(), "pairs": summary.comparisons(), "instances": summary.by_instance()}
-    tables = {**(extra or {}), **tables, "protocol": _protocol(summary)}
+    tables = {**(extra or {}), **summary.online(), **tables, "protocol": _protocol(summary)}
     for name, table in tables.items():
         for extension, text in (("md", table.markdown()), ("csv", table.csv()), ("tex", table.latex())):
             write_atomically(folder / f"{name}.{extension}", text)

@@ -11,6 +11,7 @@ from pas_lab.evaluation.executors import Executor, in_this_process
 from pas_lab.evaluation.folder import EARLIER_RESULTS, Folder, open_folder
 from pas_lab.evaluation.trials import Row, Trial
 from pas_lab.interruption import interruption
+from pas_lab.online.hindsight import method_behind
 from pas_lab.warm_up import warm_up
 
 
@@ -22,11 +23,11 @@ class Evaluation:
 
 def evaluate(trials: Sequence[Trial], out: str | Path, executor: Executor = in_this_process) -> Evaluation:
     """Run the trials that `out` has not finished, storing each as it ends. Ctrl-C ends the evaluation early."""
-    with open_folder(Path(out), [trial.key for trial in trials]) as folder:
+    with open_folder(Path(out), trials) as folder:
         _say_what_is_there(folder)
         missing = [trial for trial in trials if trial.key not in folder.rows]
         for method, policy in {trial.method: trial.policy for trial in missing}.items():
-            warm_up(method, policy)  # Here, so that the workers find it compiled.
+            warm_up(method_behind(method), policy)  # Here, so that the workers find it compiled.
         bar = tqdm(total=len(trials), initial=len(folder.rows), unit="run", leave=False, disable=None)
         with interruption() as pressed, bar:
             for outcome in executor(missing, pressed):

@@ -7,6 +7,7 @@ from itertools import combinations
 from pas_lab.evaluation.best_known import Known
 from pas_lab.evaluation.statistics import estimate, holm, wilcoxon
 from pas_lab.evaluation.trials import Row
+from pas_lab.online.measures import percentiles
 from pas_lab.tables import Cell, Table, percent_over
 
 _PAPERS_REFERENCE = "sacp"
@@ -26,6 +27,7 @@ class Summary:
         self.files = list(dict.fromkeys(row.file for row in rows))
         self.methods = list(dict.fromkeys(row.method for row in rows))
         self.reference = reference or min(self.methods, key=lambda name: name != _PAPERS_REFERENCE, default="")
+        self._precision = ".3f" if any(row.makespan and row.makespan % 1 for row in rows) else ".1f"
         self.best_name = "best found" if known is None else "best known"
         self.runs: dict[tuple[str, str], list[Row]] = defaultdict(list)  # by file and method
         self.bound: dict[str, float] = defaultdict(float)
@@ -68,7 +70,7 @@ class Summary:
         columns = {
             "method": "",
             "instances": "d",
-            "mean": ".1f",
+            "mean": self._precision,
             **dict.fromkeys(self._measures(), ".2f"),
             "seconds": ".3f",
         }
@@ -81,7 +83,7 @@ class Summary:
         return Table("Methods: means over the instances that each solved", columns, rows)
 
     def by_instance(self) -> Table:
-        spread = {"mean": ".1f", "deviation": ".1f", "95% margin": ".1f", "best": ".12g"}
+        spread = {**dict.fromkeys(("mean", "deviation", "95% margin"), self._precision), "best": ".12g"}
         columns = {
             "file": "",
             "method": "",
@@ -110,10 +112,31 @@ class Summary:
             rows.append([*names, better, len(pairs) - better - worse, worse, mean, margin, p, corrected])
         return Table("Pairs of methods: on the instances that both solved", columns, rows)
 
+    def online(self) -> dict[str, Table]:
+        """The tables that only online runs have."""
+        columns = dict.fromkeys(("makespan", "weighted_tardiness", "flow_time"), self._precision)
+        columns |= {"machine_utilisation": ".1%", **dict.fromkeys(("starts_moved", "time_moved", "reassigned"), ".1f")}
+        outcomes: list[list[Cell]] = []
+        timings: list[list[Cell]] = []
+        for method in self.methods:
+            if runs := [(row, row.measures) for row in self.rows if row.method == method and row.measures]:
+                values = [vars(row) | vars(measures) for row, measures in runs]
+                outcomes.append([method, *(estimate([run[name] for run in values]).mean for name in columns)])
+                responses, plans = ([s for run in values for s in run[name]] for name in ("responses", "plan_times"))
+                timings.append([method, len(plans), *(s and 1000 * s for s in percentiles(responses, plans).values())])
+        headings = {"method": "", **{name.replace("_", " "): spec for name, spec in columns.items()}}
+        clocks = {"method": "", "replans": "d", **{name.replace("_", " "): ".3f" for name in percentiles((), ())}}
+        tables = {
+            "online": Table("Online: means over the runs", headings, outcomes),
+            "responses": Table("Milliseconds to the first decision and to the whole new plan", clocks, timings),
+        }
+        return tables if outcomes else {}
+
     def notes(self) -> list[str]:
         """What a reader of the tables must know: runs without a schedule, and gaps that are missing."""
         empty = Counter((r.file, r.method, r.status, r.message) for r in self.rows if r.objective is None)
         notes = [f"{file}, {method}: {n} × {status}: {why}" for (file, method, status, why), n in empty.items()]
+        notes += [f"{r.file}, {r.method}, seed {r.seed}: {r.message}" for r in self.rows if r.measures and r.message]
         if unmatched := [file for file in self.files if self.best.get(file) is None]:
             notes.append(f"There is no {self.best_name} value for {', '.join(unmatched)}")
         return notes

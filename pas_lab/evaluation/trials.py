@@ -3,18 +3,24 @@
 import hashlib
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from pas_env.errors import InputError, UnsupportedError
 from pas_env.instance import Instance
 from pas_env.method import Run
+from pas_env.online.scenario import Scenario
 from pas_env.schedule import Schedule
+from pas_env.ticks import in_units
 from pas_lab.inputs import load_instance, load_policy
 from pas_lab.interruption import Stop
 from pas_lab.methods import find_method
+from pas_lab.online.hindsight import HINDSIGHT, hindsight_bound, method_behind
+from pas_lab.online.inputs import load_scenario
+from pas_lab.online.measures import Measures
+from pas_lab.online.simulation import Replanning, simulate
 from pas_lab.solving import solve
 from pas_lab.tables import is_formula
 
@@ -24,12 +30,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Row:
-    """One run. The fields, but for `trace`, are the columns of results.csv; docs/evaluation.md explains them."""
+    """One run, in the user's units. The fields up to `format` are columns of results.csv: see docs/evaluation.md."""
 
     file: str
     method: str
     seed: int
-    makespan: int | None = None
+    makespan: float | None = None
     objective: float | None = None
     seconds: float | None = None
     schedule: str | None = None
@@ -46,6 +52,9 @@ class Row:
     message: str = ""
     format: Literal["pas-results/1"] = "pas-results/1"
     trace: tuple[tuple[float, float], ...] = ()
+    events: str | None = None  # this and the rest are for online runs, which have further columns
+    replanning: Replanning | None = None
+    measures: Measures | None = None
 
     @property
     def finished(self) -> bool:
@@ -67,13 +76,17 @@ class Trial:
     time_limit: float | None
     iterations: int | None
     threads: int
+    events: str | None = None  # for an online run: where `scenario` is from
+    scenario: Scenario | None = None
+    replanning: Replanning | None = None
 
     @cached_property
     def key(self) -> str:
         """A file name that changes with anything that could change the result."""
         inputs = self.file, self.instance_digest, self.policy_digest, self.time_limit, self.iterations, self.threads
+        online = self.events, self.scenario, self.replanning
         stem = re.sub(r"[^A-Za-z0-9_-]", "_", Path(self.file).stem)[:60]
-        return f"{stem}_{self.method}_{self.seed}_{digest(inputs)}"
+        return f"{stem}_{self.method}_{self.seed}_{digest((inputs, online) if self.scenario else inputs)}"
 
     def row(self, status: str, message: str = "", **found: object) -> Row:
         """A row with those fields that a trial has too, and what was `found`."""
@@ -98,53 +111,77 @@ def plan(
     iterations: int | None = None,
     threads: int = 1,
     checkpoint: "str | Path | Policy | None" = None,
+    events: str | Path | None = None,
+    replanning: Replanning | None = None,
 ) -> list[Trial]:
-    """A trial for each file, method and seed from `seed` on. Every input is read and validated here."""
+    """A trial for each file, method and seed from `seed` on. Every input is read and validated here.
+
+    With `events`, a file or a folder, or with `replanning`, the runs are online.
+    """
+    if HINDSIGHT in methods and events is None and replanning is None:
+        raise InputError(f"{HINDSIGHT} is a reference for online runs, so it needs events")
     Run(seed, time_limit, iterations, threads)
     limit = None if time_limit is None else float(time_limit)
-    entries = {method: find_method(method) for method in methods}
-    policy = load_policy(methods, checkpoint)
+    entries = {method: find_method(method_behind(method)) for method in methods}
+    policy = load_policy([method_behind(method) for method in methods], checkpoint)
     policies = {method: policy if entry.takes_policy else None for method, entry in entries.items()}
     digests = {method: _policy_digest(policy) for method, policy in policies.items()}
     trials = []
     for file, instance in _read_all(files).items():
         content = digest(instance)
-        trials += [
+        own = [
             Trial(file, instance, content, method, policies[method], digests[method], each, limit, iterations, threads)
             for method in entries
             for each in range(seed, seed + runs)
         ]
+        if events is not None or replanning is not None:
+            scenario = Scenario(instance) if events is None else load_scenario(file, instance, events)
+            name, replanning = None if events is None else str(events), replanning or Replanning()
+            own = [replace(trial, events=name, scenario=scenario, replanning=replanning) for trial in own]
+        trials += own
     return trials
 
 
 def perform(trial: Trial, stop: Stop) -> Outcome:
     """Make the run. Whatever goes wrong becomes its row, so that the other runs go on."""
+    budget = {name: getattr(trial, name) for name in ("time_limit", "iterations", "seed", "threads")}
+    options = budget | {"checkpoint": trial.policy, "stop": stop}
     try:
-        solution = solve(
-            trial.instance,
-            trial.method,
-            time_limit=trial.time_limit,
-            iterations=trial.iterations,
-            seed=trial.seed,
-            threads=trial.threads,
-            checkpoint=trial.policy,
-            stop=stop,
-        )
+        schedule, found = _online(trial, trial.scenario, options) if trial.scenario else _offline(trial, options)
     except UnsupportedError as error:
         return Outcome(trial.key, trial.row("refused", str(error)))
     except Exception as error:
         return Outcome(trial.key, trial.row("failed", f"{type(error).__name__}: {error}"))
-    row = trial.row(
-        "interrupted" if solution.interrupted else solution.status,
-        "" if solution.schedule else "found no schedule within its budget",
-        makespan=solution.schedule.makespan if solution.schedule else None,
-        objective=solution.objective,
-        seconds=round(solution.seconds, 6),
-        lower_bound=solution.lower_bound,
-        method_bound=solution.method_bound,
-        trace=solution.trace,
-    )
-    return Outcome(trial.key, row, solution.schedule)
+    if schedule is None:
+        return Outcome(trial.key, trial.row(**found | {"message": "found no schedule within its budget"}))
+    return Outcome(trial.key, trial.row(**found, makespan=in_units(schedule.makespan, schedule.decimals)), schedule)
+
+
+def _offline(trial: Trial, options: dict[str, Any]) -> tuple[Schedule | None, dict[str, Any]]:
+    solution, decimals = solve(trial.instance, trial.method, **options), trial.instance.decimals
+    values = {name: getattr(solution, name) for name in ("objective", "lower_bound", "method_bound")}
+    return solution.schedule, {
+        "status": "interrupted" if solution.interrupted else solution.status,
+        "seconds": round(solution.seconds, 6),
+        "trace": tuple((seconds, in_units(objective, decimals)) for seconds, objective in solution.trace),
+        **{name: in_units(value, decimals) for name, value in values.items() if value is not None},
+    }
+
+
+def _online(trial: Trial, scenario: Scenario, options: dict[str, Any]) -> tuple[Schedule | None, dict[str, Any]]:
+    run = simulate(scenario, trial.method, trial.replanning, **options)
+    found: dict[str, Any] = {
+        "status": "interrupted" if run.interrupted else "feasible" if run.schedule else "unknown",
+        "seconds": round(run.seconds, 6),
+        "lower_bound": in_units(hindsight_bound(scenario), scenario.decimals),
+        "measures": run.measures,
+    }
+    if run.schedule and run.objective is not None:
+        objective = in_units(run.objective, run.schedule.decimals)
+        found |= {"objective": objective, "trace": ((run.seconds, objective),)}
+    if run.shifted:
+        found["message"] = f"found no new plan in time on {run.shifted} occasions, and right-shift stood in"
+    return run.schedule, found
 
 
 def digest(value: object) -> str:

@@ -1,0 +1,19 @@
+"""Shops that do not follow the plan: events, scenarios, and a shop in real time. `docs/online.md` has the rules."""
+
+from pas_env.online.disruptions import Disruptions
+from pas_env.online.events import Arrival, Cancellation, Down, DueDate, Duration
+from pas_env.online.live import LiveShop
+from pas_env.online.scenario import Scenario, builtin_scenario, read_scenario
+
+__all__ = [
+    "Arrival",
+    "Cancellation",
+    "Disruptions",
+    "Down",
+    "DueDate",
+    "Duration",
+    "LiveShop",
+    "Scenario",
+    "builtin_scenario",
+    "read_scenario",
+]

@@ -1,0 +1,130 @@
+"""An instance with all that will happen to it, and the file of those events."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+
+from pas_env.checker import Violation, check
+from pas_env.documents import build, convert_to_ticks, parse_document, plain
+from pas_env.errors import InputError
+from pas_env.files import located, read_text, write_atomically
+from pas_env.instance import Instance, check_time
+from pas_env.online.events import Arrival, Cancellation, Duration, Event
+from pas_env.online.facts import NOWHERE, Facts
+from pas_env.schedule import Activity, Schedule
+from pas_env.state import Outage, ShopState
+from pas_env.suite import builtin
+from pas_env.ticks import rescaled, retimed
+
+EVENTS_FORMAT = "pas-events/1"
+BUILTIN_EVENTS = {path.stem: path for path in sorted(Path(__file__).with_name("data").glob("*.json"))}  # by instance
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Times are in the instance's ticks. Raises `InputError`, naming the event, unless each makes sense in its turn."""
+
+    instance: Instance
+    events: tuple[Event, ...] = ()
+    grain: int = 1  # ticks in the smallest step of the instance's own times, to which a `Duration` rounds
+
+    def __post_init__(self) -> None:
+        if NOWHERE in self.instance.resources:
+            raise InputError(f"no resource can be called {NOWHERE!r}")
+        for number, event in enumerate(self.events, 1):
+            if event.time is not None:
+                check_time(f"event {number}: the time", event.time)
+        facts = Facts(self.instance, self.grain)
+        for number, event in sorted(enumerate(self.events, 1), key=lambda pair: _last_if_hidden(pair[1])):
+            with located(f"event {number} ({event.kind})"):
+                event.validate(facts)
+                if isinstance(event, Arrival):
+                    event.apply(facts, ())
+                elif isinstance(event, Cancellation):  # How much of the job is left depends on the schedule.
+                    facts.cancelled.add(event.job)
+
+    @property
+    def decimals(self) -> int:
+        return self.instance.decimals
+
+    @property
+    def timed(self) -> list[Event]:
+        """The events that have a time, in its order. Simultaneous ones keep theirs."""
+        return sorted((event for event in self.events if event.time is not None), key=_last_if_hidden)
+
+    def at_least(self, decimals: int) -> "Scenario":
+        """The same scenario, in ticks of so many decimal places if they are smaller than its own."""
+        if decimals <= self.decimals:
+            return self
+        factor = 10 ** (decimals - self.decimals)
+        events = retimed(self.events, lambda ticks: ticks * factor)
+        return Scenario(rescaled(self.instance, decimals), events, self.grain * factor)
+
+    def facts_after(self, activities: Sequence[Activity]) -> Facts:
+        """How things stand after all events, if these were the activities."""
+        facts, timed = Facts(self.instance, self.grain), self.timed
+        arrivals = [event for event in timed if isinstance(event, Arrival)]
+        hidden = [event for event in self.events if event.time is None]
+        for event in (*arrivals, *hidden, *(event for event in timed if not isinstance(event, Arrival))):
+            event.apply(facts, activities)
+        return facts
+
+    def check(self, schedule: Schedule) -> list[Violation]:
+        """Every rule that a schedule, as it was carried out, breaks."""
+        scenario = self.at_least(schedule.decimals)
+        activities = rescaled(schedule, scenario.decimals).activities
+        try:
+            facts = scenario.facts_after(activities)
+            state = ShopState(facts.instance, outages=(*facts.outages, *scenario._overrun_closures(activities)))
+        except InputError as error:  # A cancelled job was on a pallet that it cannot use.
+            return [Violation("pallet", str(error))]
+        return check(state, Schedule(facts.with_stand_ins(activities), scenario.decimals))
+
+    def _overrun_closures(self, activities: Sequence[Activity]) -> Iterator[Outage]:
+        """The closed periods that work of a changed duration ran into. It may pause for them, as for a breakdown."""
+        changed = {(event.job, event.operation) for event in self.events if isinstance(event, Duration)}
+        ends = {(a.resource, a.end) for a in activities if a.kind != "unmount" and (a.job, a.operation) in changed}
+        return (period for period in ShopState(self.instance).closed if (period.resource, period.start) in ends)
+
+    def only(self, events: Iterable[Event]) -> "Scenario":
+        return replace(self, events=tuple(events))
+
+    def until(self, time: int) -> "Scenario":
+        """Without the later events, nor the hidden durations of jobs that arrive later."""
+        absent = {event.job.name for event in self.events if isinstance(event, Arrival) and event.time > time}
+        past = (event for event in self.events if (event.time or 0) <= time)
+        return self.only(event for event in past if not (isinstance(event, Duration) and event.job in absent))
+
+    def write(self, path: str | Path) -> None:
+        """Save the events as JSON, one a line, with times in the user's units."""
+        rows = ({"kind": event.kind} | plain(event, self.decimals) for event in self.events)
+        lines = ",".join(f"\n {json.dumps(row)}" for row in rows)
+        write_atomically(path, f'{{"format": "{EVENTS_FORMAT}", "events": [{lines}\n]}}\n')
+
+
+@dataclass(frozen=True)
+class _File:
+    events: tuple[Annotated[Event, Field(discriminator="kind")], ...]
+
+
+def read_scenario(instance: Instance, path: str | Path) -> Scenario:
+    """The instance with the events in a file. If their times are finer than its own, it gets smaller ticks."""
+    with located(path):
+        document = parse_document(read_text(path), EVENTS_FORMAT)
+        decimals = convert_to_ticks(document, instance.decimals)
+        return Scenario(instance).at_least(decimals).only(build(_File, document).events)
+
+
+def builtin_scenario(name: str) -> Scenario:
+    """A built-in instance with its four breakdowns and a fifth more jobs."""
+    if name not in BUILTIN_EVENTS:
+        raise InputError(f"no built-in scenario is called {name!r}; there are {', '.join(BUILTIN_EVENTS)}")
+    return read_scenario(builtin(name), BUILTIN_EVENTS[name])
+
+
+def _last_if_hidden(event: Event) -> float:
+    return float("inf") if event.time is None else event.time

@@ -1,0 +1,78 @@
+"""Replanning for a planner, who has a schedule, a log of the day's events, and the time."""
+
+from typing import NamedTuple
+
+from pas_env.errors import InputError
+from pas_env.online.events import Event
+from pas_env.online.live import LiveShop
+from pas_env.online.scenario import Scenario
+from pas_env.schedule import Activity, Schedule
+from pas_env.ticks import in_units
+from pas_lab.interruption import Stop
+from pas_lab.online.planner import Planner
+from pas_lab.online.right_shift import shifted_plan
+from pas_lab.online.stability import Change, changes
+from pas_lab.tables import Cell, Table
+
+
+class NewPlan(NamedTuple):
+    schedule: Schedule  # it has passed the checker, with the events up to now
+    news: list[Event]  # those that the old schedule had not met
+    shifted: bool  # whether the method found no plan in time, and `right-shift` stood in
+
+
+def replan(log: Scenario, current: Schedule, now: int, planner: Planner, stop: Stop = lambda: False) -> NewPlan:
+    """Follow `current` through the events up to `now` that it has not met, and plan the rest anew.
+
+    All three have the same ticks. The log holds every event of the day so far, also those behind `current`.
+    """
+    log = log.until(now)
+    shop = LiveShop(log, current, _already_met(log, current))
+    news = shop.advance(now) + shop.reveal()
+    found = planner.plan(shop, stop).schedule if shop.state.remainders else shop.plan
+    shop.follow(found or shifted_plan(shop.state, shop.last_plan))
+    if violations := log.check(shop.plan):
+        raise InputError(f"an event was reported too late to fit what the schedule has done since: {violations[0]}")
+    return NewPlan(shop.plan, news, found is None)
+
+
+def _already_met(log: Scenario, current: Schedule) -> list[int]:
+    """The longest beginning of the log, by its lines or by time, with which the schedule is feasible."""
+    by_line = list(range(len(log.events)))
+    by_time = sorted(by_line, key=lambda index: log.events[index].time or 0)
+    faults = []
+    for length in range(len(by_line), -1, -1):
+        for indices in dict.fromkeys(tuple(sorted(order[:length])) for order in (by_line, by_time)):
+            try:
+                faults.append(log.only(log.events[index] for index in indices).check(current))
+            except InputError:  # One of these events needs one that is left out.
+                continue
+            if not faults[-1]:
+                return list(indices)
+    hint = "If it was replanned before, give all of the day's events, the earlier ones first"
+    raise InputError(f"the current schedule is infeasible: {min(faults, key=len)[0]}. {hint}")
+
+
+def table_of_changes(old: Schedule, new: Schedule) -> Table:
+    """A row for each operation whose processing is new, dropped, reassigned or moved, the earliest first."""
+
+    def cells(process: Activity | None) -> list[Cell]:
+        if process is None:
+            return [None, None, None]
+        machine = f"{process.resource} with {process.module}" if process.module else process.resource
+        return [machine, process.pallet, in_units(process.start, new.decimals)]
+
+    rows: list[list[Cell]] = [
+        [change.latest.job, change.latest.operation, _word(change), *cells(change.before), *cells(change.after)]
+        for change in sorted(changes(old, new), key=lambda change: change.latest.start)
+    ]
+    columns = {"job": "", "operation": "d", "change": ""}
+    for age in "old", "new":
+        columns |= {f"{age} machine": "", f"{age} pallet": "", f"{age} start": ".15g"}
+    return Table("Changes", columns, rows)
+
+
+def _word(change: Change) -> str:
+    if change.before is None or change.after is None:
+        return "new" if change.after else "dropped"
+    return "reassigned" if change.reassigned else "later" if change.after.start > change.before.start else "earlier"

@@ -1,0 +1,34 @@
+"""The method that does not replan."""
+
+from dataclasses import replace
+
+from baselines.rules import Rule, dispatch
+from pas_env.method import Result, Run
+from pas_env.online.mending import mend
+from pas_env.schedule import Schedule
+from pas_env.state import ShopState
+
+
+def right_shift(state: ShopState, run: Run) -> Result:
+    """Keep the choices and the orders of `run.start`, which need not be feasible any more.
+
+    The jobs that it lacks, or all jobs if there is none, are dispatched by `rule` into the room that is left.
+    """
+    schedule = completed_by_rule(state) if run.start is None else shifted_plan(state, run.start)
+    run.report(schedule.objective(state.instance))
+    return Result(schedule)
+
+
+def shifted_plan(state: ShopState, plan: Schedule) -> Schedule:
+    return untangled(state, completed_by_rule(replace(state, fixed=mend(state, plan, punctual=False).activities)))
+
+
+def untangled(state: ShopState, plan: Schedule) -> Schedule:
+    """A plan that was made around fixed work in the future. Methods overlook such work if it takes no time."""
+    has_instants = any(state.now < activity.start == activity.end for activity in plan.activities)
+    return mend(state, plan, punctual=True) if has_instants else plan
+
+
+def completed_by_rule(state: ShopState) -> Schedule:
+    schedule = dispatch(Rule.REGRET, state, Run()).schedule if state.remainders else None
+    return schedule or Schedule(state.fixed, state.instance.decimals)
