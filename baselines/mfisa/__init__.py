@@ -1,0 +1,5 @@
+"""MFISA, by Yang, Xie and Zhang (2023), and the rules that it is compared with, for assembly trees."""
+
+from baselines.mfisa.method import ect, jmrw, mfisa, mlw
+
+__all__ = ["ect", "jmrw", "mfisa", "mlw"]

@@ -1,0 +1,18 @@
+"""The way into the methods whose papers know no pallets."""
+
+from collections.abc import Collection
+
+from pas_env.errors import UnsupportedError
+from pas_env.instance import Feature
+from pas_env.packing import pack
+from pas_env.shop import Shop
+from pas_env.state import ShopState
+
+
+def pack_palletless(state: ShopState, supported: Collection[Feature], who: str) -> Shop:
+    """`pack`, after refusing by name pallets and any feature that is not `supported`."""
+    instance = state.instance
+    instance.require_only(supported, who)
+    if any(operation.pallets for job in instance.jobs for operation in job.operations):
+        raise UnsupportedError(f"{who} cannot handle pallets, which {instance.name} has")
+    return pack(state)
