@@ -2,7 +2,8 @@
 
 import colorsys
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from pas_env.instance import Instance
@@ -58,6 +59,12 @@ def row_groups(instance: Instance) -> dict[str, tuple[str, ...]]:
     return {group: names for group, names in groups.items() if names}
 
 
+def with_all_jobs(instances: Sequence[Instance]) -> Instance:
+    """One shop with the jobs of them all, so that charts side by side agree in rows and colours."""
+    jobs = {job.name: job for instance in instances for job in instance.jobs}
+    return instances[0] if len(instances) == 1 else replace(instances[0], jobs=tuple(jobs.values()))
+
+
 def bars(state: ShopState, schedule: Schedule) -> list[Bar]:
     """From the back of the chart to the front. The stops end with the schedule."""
     return [
@@ -76,7 +83,7 @@ def job_colours(instance: Instance) -> dict[str, str]:
     """As #rrggbb, all light enough for dark labels."""
     colours = {}
     for index, job in enumerate(instance.jobs):
-        hue, lightness = (0.58 + index * _GOLDEN_TURN) % 1, (0.66, 0.72, 0.6, 0.77)[index % 4]
+        hue, lightness = (0.58 + index * _GOLDEN_TURN) % 1, (0.66, 0.72, 0.64, 0.78)[index % 4]
         saturation = 0.42 if 0.17 < hue < 0.5 or 0.75 < hue < 0.92 else 0.66  # Greens and magentas glare.
         colours[job.name] = "#" + bytes(round(255 * c) for c in colorsys.hls_to_rgb(hue, lightness, saturation)).hex()
     return colours

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pas_env.bars import SHAPES, STOPS, Bar, bars, job_colours, row_groups
+from pas_env.bars import SHAPES, STOPS, Bar, bars, job_colours, row_groups, with_all_jobs
 from pas_env.errors import InputError
 from pas_env.files import write_atomically
 from pas_env.instance import Instance
@@ -67,7 +67,7 @@ def draw_charts(charts: Sequence[Chart]) -> "Figure":
     """Schedules of one shop, side by side on one scale."""
     from matplotlib.figure import Figure
 
-    instance = max((chart.state.instance for chart in charts), key=lambda instance: len(instance.jobs))
+    instance = with_all_jobs([chart.state.instance for chart in charts])
     groups, colours = row_groups(instance), job_colours(instance)
     if len(instance.jobs) > MOST_JOBS_NAMED or not any(job.due is not None or job.after for job in instance.jobs):
         del groups["jobs"]  # Only due dates and assembly give these rows more to say than the colours do.
@@ -114,10 +114,10 @@ def write_figure(figure: "Figure", path: str | Path) -> None:
     write_atomically(path, content.getvalue())
 
 
-def short(name: str) -> str:
+def short(name: str, most: int = LONGEST_NAME) -> str:
     """A name that fits a label: one line, and not too long."""
     name = "".join(letter if letter.isprintable() else " " for letter in name)
-    return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 9]}…{name[-8:]}"
+    return name if len(name) <= most else f"{name[: most - 9]}…{name[-8:]}"
 
 
 class _Panel:
@@ -184,7 +184,7 @@ def _has_due_dates(instance: Instance) -> bool:
 
 def _title(chart: Chart) -> str:
     instance, schedule = chart.state.instance, chart.schedule
-    title = f"{short(chart.name)}: makespan {in_units(schedule.makespan, instance.decimals):,}"
+    title = f"{short(chart.name, 2 * LONGEST_NAME)}: makespan {in_units(schedule.makespan, instance.decimals):,}"
     if instance.objective == "weighted-tardiness":
         title += f", weighted tardiness {in_units(schedule.weighted_tardiness(instance), instance.decimals):,.12g}"
     return title

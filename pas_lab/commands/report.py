@@ -9,6 +9,7 @@ from pathlib import Path
 from pas_env.files import write_atomically
 from pas_env.gantt import GANTT_SUFFIXES, Chart, draw_charts, write_figure
 from pas_lab.commands import SUCCESS
+from pas_lab.online.inputs import EVENTS_HELP
 from pas_lab.options import INSTANCE_HELP
 from pas_lab.reports.page import page
 from pas_lab.reports.reading import read_plans, require_output
@@ -23,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("schedule", metavar="SCHEDULE.json")
     add("second", metavar="SECOND.json", nargs="?", help="another schedule to compare with the first")
     add("--out", required=True, metavar="FILE", help=f"its suffix picks the format: {', '.join(SUFFIXES)}")
-    add("--events", metavar="FILE", help="the breakdowns and other events that the schedule has met")
+    add("--events", metavar="FILE", help=f"what the schedule has met: {EVENTS_HELP}")
 
 
 def run(args: Namespace) -> int:

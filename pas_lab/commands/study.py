@@ -17,9 +17,9 @@ from pas_lab.commands import INTERRUPTED, SUCCESS
 from pas_lab.inputs import load_instance, load_policy
 from pas_lab.methods import DEFAULT_METHOD
 from pas_lab.options import INSTANCE_HELP, add_run_options, count, names
-from pas_lab.reports.reading import require_output
+from pas_lab.outputs import require_apart
 from pas_lab.reports.study import Case, Study, curve
-from pas_lab.reports.study_results import Results, advice, draw_study, table
+from pas_lab.reports.study_results import Results, advice, draw_study, noise, table
 from pas_lab.solving import Solution, solve
 
 DEFAULT_SECONDS = 1.0  # A study makes about a hundred runs.
@@ -40,7 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     instance, policy = load_instance(args.file), load_policy([args.method], args.checkpoint)
-    require_output(str(Path(args.out, "study.csv")), [".csv"], [args.file])
+    require_apart(Path(args.out, "study.csv"), args.file)
     if not 0 <= args.threshold <= 100:
         raise InputError(f"--threshold must be from 0 to 100, not {args.threshold:g}")
     seconds = DEFAULT_SECONDS if args.time_limit is None and args.iterations is None else args.time_limit
@@ -75,4 +75,6 @@ def _save(study: Study, results: Results, args: Namespace) -> None:
     print(rows.text())
     print(f"One more pays if it gains {args.threshold:g}%.")
     print(*(advice(study, cases, args.threshold) for cases in results.values()), sep="\n")
+    if (worse := noise(results)) > args.threshold / 2:
+        print(f"A larger shop came out {worse:.1f}% worse than a smaller one. That is noise, which more time lessens.")
     print(f"Wrote study.csv, study.png and study.svg in {folder}")

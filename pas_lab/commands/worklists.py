@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from pas_env.sheets import SHEET_SUFFIXES
 from pas_lab.commands import SUCCESS
+from pas_lab.online.inputs import EVENTS_HELP
 from pas_lab.options import INSTANCE_HELP
 from pas_lab.reports.reading import read_plans, require_output
 from pas_lab.reports.worklists import write_worklists
@@ -14,7 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("file", metavar="FILE", help=INSTANCE_HELP)
     add("schedule", metavar="SCHEDULE.json")
     add("--out", required=True, metavar="FILE", help=f"its suffix picks the format: {', '.join(SHEET_SUFFIXES)}")
-    add("--events", metavar="FILE", help="the breakdowns and other events that the schedule has met")
+    add("--events", metavar="FILE", help=f"what the schedule has met: {EVENTS_HELP}")
 
 
 def run(args: Namespace) -> int:

@@ -50,6 +50,7 @@ class Findings:
     name: str
     state: ShopState
     schedule: Schedule
+    cancelled: tuple[str, ...] = ()  # jobs
 
     @property
     def instance(self) -> Instance:
@@ -69,7 +70,8 @@ class Findings:
 
     @cached_property
     def lower_bound(self) -> float:
-        return lower_bound(self.state)
+        """It knows the jobs as they turned out. It ignores breakdowns, for which work may pause."""
+        return lower_bound(self.instance)
 
     @property
     def gap(self) -> float | None:
@@ -78,17 +80,16 @@ class Findings:
 
     @cached_property
     def makespan_bounds(self) -> dict[str, int]:
-        return {group: bound for group, bound in makespan_bounds(self.state)._asdict().items() if bound}
+        return {group: bound for group, bound in makespan_bounds(self.instance)._asdict().items() if bound}
 
     @cached_property
     def outcomes(self) -> list[Outcome]:
         """The latest jobs first, and the rest in the instance's order."""
-        starts: dict[str, int] = {}
-        for a in self.schedule.activities:
-            if a.kind not in CHANGEOVERS:
-                starts[a.job] = min(a.start, starts.get(a.job, a.start))
-        ends = self.schedule.completions()
-        outcomes = (Outcome(job, starts[job.name], ends[job.name]) for job in self.instance.jobs)
+        times: dict[str, list[int]] = defaultdict(list)
+        for activity in self.schedule.activities:
+            if activity.kind not in CHANGEOVERS:
+                times[activity.job] += activity.start, activity.end
+        outcomes = (Outcome(job, min(own), max(own)) for job in self.instance.jobs if (own := times[job.name]))
         return sorted(outcomes, key=lambda outcome: -outcome.late)
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from pas_env.bars import SHAPES, STOPS, Bar, job_colours, row_groups
+from pas_env.bars import SHAPES, Bar, job_colours, row_groups, with_all_jobs
 from pas_env.ticks import in_units
 from pas_lab.reports.findings import USES, Findings
 from pas_lab.reports.wording import CAUSES, number, verdict
@@ -17,7 +17,7 @@ DATA = Path(__file__).parent / "data"
 
 def page(plans: Sequence[Findings]) -> str:
     """One schedule, or two of one shop and with one size of tick."""
-    instance = max((plan.instance for plan in plans), key=lambda instance: len(instance.jobs))
+    instance = with_all_jobs([plan.instance for plan in plans])
     templates = Environment(
         loader=FileSystemLoader(DATA), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -27,7 +27,6 @@ def page(plans: Sequence[Findings]) -> str:
     chart = {
         "decimals": instance.decimals,
         "shapes": SHAPES,
-        "stops": STOPS,
         "uses": USES,
         "groups": groups,
         "colours": list(colours.items()),
@@ -41,6 +40,7 @@ def page(plans: Sequence[Findings]) -> str:
         shapes={kind: SHAPES[kind] for kind in kinds},
         uses=dict.fromkeys(USES[kind] for kind in USES if kind in kinds),
         has_due_dates=any(job.due is not None for plan in plans for job in plan.instance.jobs),
+        wholes={part: job.name for job in instance.jobs for part in job.after},
         causes=CAUSES,
         verdict=verdict,
         chart=chart,

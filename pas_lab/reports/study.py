@@ -1,7 +1,7 @@
 """What more or fewer stations, pallets and machines would bring. Times are in the user's units."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import fmean
 
@@ -25,6 +25,7 @@ class Case:
     count: int  # how many of that kind it has
     change: str
     plans: tuple[Findings, ...] = ()
+    steps: tuple[str, ...] = ()  # the pallets or machines of which it has a copy
 
     @cached_property
     def objectives(self) -> list[float]:
@@ -102,15 +103,16 @@ class Study:
         yield Case(group, len(names), "as it is", self.today)
         tried = []
         for name in names:
-            tried.append(self._case(group, len(names) + 1, f"add {name}", add(self.instance, name)))
+            case = self._case(group, len(names) + 1, f"add {name}", add(self.instance, name))
+            tried.append(replace(case, steps=(name,)))
             yield tried[-1]
         for case in curve(tried):
-            while case.plans and case.count < len(names) + self.most_added:
-                name = case.busiest()
-                original = name if name in names else name.rstrip("+")
-                case = self._case(
-                    group, case.count + 1, f"{case.change}, {original}", add(case.plans[0].instance, name)
-                )
+            while case.plans and len(case.steps) < self.most_added:
+                busiest, shop = case.busiest(), case.plans[0].instance
+                originals = dict(zip(case.plans[0].resources[group], (*names, *case.steps), strict=True))
+                steps = (*case.steps, originals[busiest])
+                case = self._case(group, case.count + 1, f"add {', '.join(steps)}", add(shop, steps[-1]))
+                case = replace(case, steps=steps)
                 yield case
 
     def _case(self, group: str, count: int, change: str, instance: Instance) -> Case:

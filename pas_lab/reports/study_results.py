@@ -1,6 +1,7 @@
 """A study as a table, a plot and advice."""
 
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,6 +14,7 @@ from pas_lab.tables import Cell, Table, percent_over
 Results = Mapping[str, Sequence[Case]]  # by the kind of resource that is varied
 
 BLUE, GREEN = "#2b5fb3", "#1b7f4d"
+LONGEST_LEVEL_TICK = 14  # characters
 _LINES = {"machines": (BLUE, "o"), "pallets": ("#2f9e83", "s"), "stations": ("#d98a1c", "^")}
 
 
@@ -40,13 +42,20 @@ def table(study: Study, results: Results) -> Table:
 def advice(study: Study, cases: Sequence[Case], threshold: float) -> str:
     """Where more of one kind of resource stops paying."""
     case, today = enough(cases, threshold), _today(study)
-    if case is curve(cases)[-1] and case.plans != today.plans:
-        verdict = f"more still pays at {case.count}, the most that were tried"
+    if case is curve(cases)[-1]:
+        verdict = f"more may still pay beyond {case.count}, the most that were tried"
     else:
         verdict = f"more stops paying at {case.count}"
     change = percent_over(case.objective, today.objective)
-    effect = "" if case.plans == today.plans or change is None else f": {_measure(study)} {change:+.1f}%"
+    effect = "" if case.plans is today.plans or change is None else f": {_measure(study)} {change:+.1f}%"
     return f"{case.group.capitalize()}: {verdict} ({case.change}{effect})."
+
+
+def noise(results: Results) -> float:
+    """In percent, the most by which a shop came out worse than a smaller one that it contains. No optimum would."""
+    points = [curve(cases) for cases in results.values()]
+    pairs = (pair for cases in points for pair in combinations(cases, 2))
+    return max((percent_over(larger.objective, smaller.objective) or 0 for smaller, larger in pairs), default=0)
 
 
 def draw_study(study: Study, results: Results, threshold: float) -> Figure:
@@ -60,7 +69,10 @@ def draw_study(study: Study, results: Results, threshold: float) -> Figure:
             if points:
                 counts, shares = [case.count for case in points], [case.utilisation(kind) for case in points]
                 below.plot(counts, shares, color=colour, marker=marker, ms=4, label=f"{kind} in use", clip_on=False)
-        below.set(xlabel=group, xticks=[case.count for case in curve(cases)], ylim=(0, 1))
+        below.set(xlabel=group, ylim=(0, 1))
+        ticks = {case.count: _tick(case) for case in curve(cases)}
+        slanted = max(map(len, ticks.values())) > LONGEST_LEVEL_TICK
+        below.set_xticks(list(ticks), ticks.values(), size=9, rotation=30 * slanted, parse_math=False)
         below.yaxis.set_major_formatter(PercentFormatter(1))
     for axes in panels.flat:
         axes.spines[["top", "right"]].set_visible(False)
@@ -89,12 +101,13 @@ def _draw_objective(axes: Axes, cases: Sequence[Case], knee: Case, today: Case) 
         axes.plot(*spots, ls="", marker="o", ms=3, color=GREY, alpha=0.5, label="other choices")
     axes.plot(counts, [case.objective for case in points], color=INK, marker="o", ms=4)
     axes.plot(knee.count, knee.objective, "o", ms=13, mfc="none", mew=2, color=GREEN, label="last step that pays")
-    for case in points:
-        if case.group != "stations":
-            label = short(case.change.rpartition(", ")[2] if ", " in case.change else case.change)
-            label = f"and {label}" if ", " in case.change else label
-            place = {"xytext": (0, -17), "textcoords": "offset points", "ha": "center"}
-            axes.annotate(label, (case.count, case.objective), fontsize=8, color=GREY, parse_math=False, **place)
+
+
+def _tick(case: Case) -> str:
+    """The count, and which pallet or machine the step is about."""
+    if case.group == "stations":
+        return str(case.count)
+    return f"{case.count}\n{short(case.change if len(case.steps) < 2 else f'and {case.steps[-1]}')}"
 
 
 def _today(study: Study) -> Case:

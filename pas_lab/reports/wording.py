@@ -36,5 +36,5 @@ def verdict(findings: Findings) -> str:
     title, meaning = CAUSES[cause]
     if cause == "job":
         title = f"The steps of {findings.decisive.job.name}"
-    foremost = f", above all {resources[0][0]}" if resources else ""
+    foremost = f", above all {resources[0][0]}" if resources and cause != "stations" else ""  # They are all alike.
     return f"{title} hold the plan back most{foremost}: {share:.0%} of the critical path is {meaning}."

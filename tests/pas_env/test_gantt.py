@@ -8,15 +8,17 @@ import pytest
 from pas_env.errors import InputError
 from pas_env.gantt import draw_gantt, gantt_image, write_gantt
 from pas_env.instance import Job
+from pas_env.state import Outage, ShopState
+from tests.plans import TREE, TREE_PLAN, in_tenths
 from tests.shops import op, schedule, shop
 
 INSTANCE = shop([op("F1", M1=4)])
 PLAN = schedule("A1 load S1 F1 0 2", "A1 process M1 F1 3 7", "A1 unload S2 F1 7 10")
 
 
-def spans(panel):
-    """Each bar's row, start and end."""
-    boxes = [path.get_extents() for path in panel.collections[0].get_paths()]
+def spans(panel, layer=0):
+    """Each bar's row, start and end. The layers are work, closed periods and breakdowns."""
+    boxes = [path.get_extents() for path in panel.collections[layer].get_paths()]
     return sorted((round(box.y0), box.x0, box.x1) for box in boxes)
 
 
@@ -51,3 +53,12 @@ def test_matplotlib_is_not_imported_until_needed():
     subprocess.run(
         [sys.executable, "-c", "import sys, pas_env.gantt; assert 'matplotlib' not in sys.modules"], check=True
     )
+
+
+def test_stops_and_changeovers_are_drawn_in_the_users_units():
+    state = ShopState(in_tenths(TREE), outages=(Outage("M2", 5, 8), Outage("M2", 6, 90)))
+    machines, _, modules, jobs = draw_gantt(state, in_tenths(TREE_PLAN)).axes
+    assert spans(modules) == [(0, 0, 0.2), (0, 0.2, 0.6), (0, 0.6, 0.7)]
+    assert spans(jobs)[:2] == [(0, 0.2, 0.6), (1, 0, 0.3)]
+    assert [box[1:] for box in spans(machines, layer=1)] == [(0.7, 1)]  # Later closures lie beyond the schedule.
+    assert [box[1:] for box in spans(machines, layer=2)] == [(0.5, 0.8), (0.8, 2)]
