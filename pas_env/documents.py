@@ -21,7 +21,7 @@ from pydantic_core import ErrorDetails
 
 from pas_env.errors import InputError
 from pas_env.files import tidy
-from pas_env.limits import MOST_DEPTH
+from pas_env.limits import MOST_DEPTH, MOST_VALUES, require_within
 from pas_env.spelling import suggesting
 from pas_env.ticks import TIME_FIELDS, TIME_TABLE, in_ticks, in_units, places
 
@@ -39,11 +39,13 @@ _EXPECTED = {
     "dict_type": "an object",
     "dataclass_type": "an object",
 }
+_MOST_ERRORS = 300_000  # Pydantic describes all or none, at a kilobyte each.
 _TOO_DEEP = f"it is nested too deeply: the limit is {MOST_DEPTH} levels"
 
 
 def parse_document(text: str, expected: str) -> dict[str, Any]:
     """The keys of a JSON object in the `expected` format, other than `format` itself. Its texts are tidied."""
+    require_within(text.count(","), MOST_VALUES, "values")
     try:
         document = json.loads(text, object_pairs_hook=_object, parse_float=_number)
     except InputError:
@@ -94,6 +96,8 @@ def build(model: Any, document: dict[str, Any], **given: Any) -> Any:
     try:
         return _adapter(model).validate_json(json.dumps([document | given]))[0]
     except ValidationError as errors:
+        if errors.error_count() > _MOST_ERRORS:
+            raise InputError(f"{errors.error_count():,} of its keys and values do not fit the format") from None
         # A misspelt key is also a missing one, and the misspelling is the better clue.
         error = min(errors.errors(include_url=False), key=lambda error: error["type"] != "unexpected_keyword_argument")
     raise _explained(error, model, document, given)

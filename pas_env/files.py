@@ -8,10 +8,13 @@ import unicodedata
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 
 from pas_env.errors import InputError
 from pas_env.limits import MOST_BYTES
+
+_PIECE = 2**16  # bytes
 
 
 @contextmanager
@@ -27,7 +30,9 @@ def read_bytes(path: str | Path) -> bytes:
     """The content of a file that is neither empty nor too large. Errors leave the file's name to `located`."""
     try:
         with Path(path).open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
+            # In pieces, as a pipe states no size, and one read of the limit would allocate all of it.
+            pieces = iter(lambda: file.read(_PIECE), b"")
+            content = b"".join(islice(pieces, MOST_BYTES // _PIECE + 1))
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if len(content) > MOST_BYTES:

@@ -3,7 +3,6 @@
 import json
 import logging
 from pathlib import Path
-from typing import Any
 
 from pas_env.documents import build, convert_to_ticks, parse_document, plain
 from pas_env.errors import InputError
@@ -45,9 +44,7 @@ def read_instance(path: str | Path, encoding: str | None = None) -> Instance:
             separator = csv_separator(text)
             return instance_from(csv_grids(text, separator), name, notify, "." if separator == "," else None)
         if suffix == ".json" or text.lstrip().startswith(("{", "[")):
-            document = {"name": name} | parse_document(text, INSTANCE_FORMAT)
-            require_within(_operations_in(document), MOST_OPERATIONS, "operations")
-            return build(Instance, document, decimals=convert_to_ticks(document))
+            return _parse_json(text, name)
         return parse_fjs(text, name)
 
 
@@ -82,11 +79,13 @@ def read_schedule(path: str | Path, least_decimals: int = 0) -> Schedule:
         return schedule
 
 
-def _operations_in(document: dict[str, Any]) -> int:
-    try:
-        return sum(len(job["operations"]) for job in document["jobs"])
-    except (KeyError, TypeError):  # `build` says what is wrong.
-        return 0
+def _parse_json(text: str, name: str) -> Instance:
+    # The shop and nearly every operation have this key, and counting it is far quicker than parsing.
+    require_within(text.count('"machines":') - 1, MOST_OPERATIONS, "operations")
+    document = {"name": name} | parse_document(text, INSTANCE_FORMAT)
+    instance: Instance = build(Instance, document, decimals=convert_to_ticks(document))
+    require_within(instance.num_operations, MOST_OPERATIONS, "operations")
+    return instance
 
 
 def _format_json(instance: Instance) -> str:

@@ -26,6 +26,8 @@ def instance_from(grids: list[Grid], name: str, notify: Notify, usual_mark: str 
     blocks = find_tables(grids, notify)
     if layout.OPERATIONS not in blocks:
         raise InputError("it lists no operations, under the headings Part, Operation, Machine and Time")
+    # A first count, before the work of reading every cell.
+    require_within(blocks[layout.OPERATIONS].distinct("Part", "Operation"), MOST_OPERATIONS, "operations")
     settings, notation = read_settings(blocks, usual_mark)
     tables = {table: blocks[table].rows(notation) if table in blocks else [] for table in layout.TABLES}
     decimals = _convert_to_ticks(tables)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 from pas_env.errors import InputError
@@ -32,6 +33,12 @@ class Block:
     def cells(self, *kinds: str) -> Iterator[Any]:
         for index in self._indices_of(kinds):
             yield from (line.cells[index] for line in self.lines if index < len(line.cells))
+
+    def distinct(self, *titles: str) -> int:
+        """How many different rows there are in these columns, of those that fill them all."""
+        pick = itemgetter(*(indices := [self.indices[title] for title in titles]))
+        last = max(indices)
+        return sum(None not in key for key in {pick(cells) for _, cells in self.lines if last < len(cells)})
 
     def units(self) -> Iterator[tuple[str, str]]:
         """Each unit that a heading such as "Time (min)" states, and where."""

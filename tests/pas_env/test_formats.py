@@ -76,7 +76,8 @@ def test_files_past_the_limits_are_refused(tmp_path):
     with (tmp_path / "huge.json").open("wb") as file:
         file.truncate(50_000_001)
     assert "larger than the limit of 50 MB" in refusal(read_instance, tmp_path / "huge.json")
-    many = INSTANCE.replace('"operations": [', '"operations": [' + "0," * 100_000)
+    assert "too many values" in refusal(read_schedule, write(tmp_path, "[" + "0," * 5_000_001))
+    many = INSTANCE.replace('"operations": [', '"operations": [' + '{"machines": {"M1": 1}},' * 99_999)
     assert "too many operations: the limit is 100,000" in refusal(read_instance, write(tmp_path, many))
     assert "too many operations" in refusal(read_instance, write(tmp_path, "1 1\n100001 1 1 1", "many.fjs"))
 
