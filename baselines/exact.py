@@ -5,6 +5,7 @@ from collections import namedtuple
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from ortools.sat.python import cp_model
@@ -39,6 +40,11 @@ class Phase(NamedTuple):
     share: float = 1.0  # of the time that is left, or of the iterations
 
 
+class Period(NamedTuple):
+    start: Expression
+    end: Expression
+
+
 @dataclass
 class Clamping:
     """A load or an unload that may be needed. Where it is not, it takes no time."""
@@ -60,13 +66,15 @@ class Step:
     end: Expression
     load: Clamping
     unload: Clamping
+    block: Period  # in which it has the machine
 
 
 class ShopModel:
     """A model of a shop. A subclass fills `steps` in `build`, and says how the solver is to search."""
 
-    def __init__(self, shop: Shop, deadline: Deadline) -> None:
-        self.shop, self.deadline = shop, deadline
+    def __init__(self, state: ShopState, shop: Shop, deadline: Deadline) -> None:
+        self.state, self.shop, self.deadline = state, shop, deadline
+        self.complete = True  # whether the model allows every schedule, so that the solver's bounds hold
         self.jobs, self.operations, self.options = rows(shop.jobs), rows(shop.operations), rows(shop.options)
         self.fits, self.pallets, self.closures = rows(shop.fits), rows(shop.pallets), rows(shop.closures)
         self.model = cp_model.CpModel()
@@ -85,15 +93,24 @@ class ShopModel:
                 raise OutOfTime
             yield item
 
+    def stages(self, job: Row) -> list[range]:
+        """The job's operations in their order: one at a time, or an any-order group together."""
+        ends = [i + 1 for i, o in enumerate(self.operations[job.first : job.end], job.first) if not _has_fellow(o)]
+        return [range(*span) for span in pairwise([job.first, *ends])]
+
     def serial_horizon(self) -> int:
         """A time by which some optimal schedule has ended: one activity after another, once all is available."""
+        shop = self.shop
         available = [j.ready for j in self.jobs] + [p.ready for p in self.pallets] + [c.end for c in self.closures]
+        # A machine's own module may have to come off, and the one that it needs off another machine.
+        changeover = int(shop.setups.max() + shop.tools.mount.max(initial=0) + 2 * shop.tools.unmount.max(initial=0))
         work = sum(
             max(option.time for option in self.options[operation.first_option : operation.end_option])
             + max(fit.load + fit.unload for fit in self.fits[operation.first_fit : operation.end_fit])
+            + changeover
             for operation in self.operations
         )
-        return max(self.shop.fixed_makespan, *available) + work
+        return max(shop.fixed_makespan, *available, *shop.tools.end.tolist(), shop.now) + work
 
     def minimise(self, horizon: int, hint: Sequence[Row] = ()) -> Expression:
         """Set the objective, hinted by a plan if there is one, and return it."""
@@ -101,10 +118,11 @@ class ShopModel:
 
         def excess(jobs: list[Row], over: int, least: int) -> Expression:
             variable = model.new_int_var(least, max(least, horizon - over), "")
-            for job in jobs:
-                model.add(variable >= self.steps[job.end - 1].unload.end - over)
+            lasts = [index for job in jobs for index in self.stages(job)[-1]]
+            for index in lasts:
+                model.add(variable >= self.steps[index].unload.end - over)
             if hint:
-                model.add_hint(variable, max(least, *(hint[job.end - 1].unload_end - over for job in jobs)))
+                model.add_hint(variable, max(least, *(hint[index].unload_end - over for index in lasts)))
             return variable
 
         if shop.by_tardiness:
@@ -115,38 +133,46 @@ class ShopModel:
         model.minimize(objective)
         return objective
 
-    def plan(self, value: Callable[[Expression], int]) -> Table:
-        """The left-shifted plan of a solution."""
+    def schedule(self, value: Callable[[Expression], int]) -> Schedule:
+        """A solution, without needless waiting."""
+        plan = self.plan(value)
+        left_shift(self.shop, plan)
+        return to_schedule(self.state, self.shop, plan)
 
+    def plan(self, value: Callable[[Expression], int]) -> Table:
         def chosen(choices: Mapping[int, Expression]) -> int:
             return next((choice for choice, taken in choices.items() if value(taken)), NONE)
 
         plan = table(len(self.steps), STEP)
         for index, step in enumerate(self.steps):
             fit, start, end = chosen(step.fits), value(step.start), value(step.end)
-            load_start, unload_start = value(step.load.start), value(step.unload.start)
+            load, unload = value(step.load.time), value(step.unload.time)
+            load_start, unload_start = (
+                value(step.load.start) if load else start,
+                value(step.unload.start) if unload else end,
+            )
+            keep = self.fits[fit].onward != NONE and not value(step.unload.pallets[fit])
             plan[index] = (
                 *(index, chosen(step.options), fit, chosen(step.load.stations), chosen(step.unload.stations)),
-                self.fits[fit].onward != NONE and not value(step.unload.pallets[fit]),
-                *(load_start, load_start + value(step.load.time), start, end),
-                *(unload_start, unload_start + value(step.unload.time)),
+                *(keep, False, load_start, load_start + load, start, end, unload_start, unload_start + unload, 0),
             )
-        left_shift(self.shop, plan)
         return plan
 
 
-def solve(state: ShopState, run: Run, model: ShopModel, known: Schedule | None = None) -> Result:
+def solve(run: Run, model: ShopModel, known: Schedule | None = None) -> Result:
     """Build and solve a model. The result holds the `known` schedule unless the solver finds a better one."""
+    state = model.state
     instance, bound = state.instance, float(lower_bound(state))
     schedules = [] if known is None else [known]
     unbeaten, proved = math.inf if known is None else known.objective(instance), False
     if not state.remainders:
-        schedules, proved = [Schedule(state.fixed)], True
+        schedules, proved = [Schedule(state.fixed, instance.decimals)], True
     elif unbeaten > bound:
         for solver, status in _search(run, model):
             if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) and solver.objective_value < unbeaten:
-                schedules.append(to_schedule(state, model.shop, model.plan(solver.value)))
-            bound, proved = max(bound, solver.best_objective_bound), status == cp_model.OPTIMAL
+                schedules.append(model.schedule(solver.value))
+            if model.complete:
+                bound, proved = max(bound, solver.best_objective_bound), status == cp_model.OPTIMAL
     if not schedules:
         return Result(None, "unknown", bound)
     best = min(schedules, key=lambda schedule: schedule.objective(instance))
@@ -163,6 +189,11 @@ def rows(packed: Table) -> list[Row]:
 
 def total(terms: Iterable[Expression]) -> Expression:
     return cp_model.LinearExpr.sum(list(terms))
+
+
+def _has_fellow(operation: Row) -> bool:
+    """Whether its any-order group goes on after it."""
+    return operation.grouped and operation.sibling != NONE
 
 
 def _search(run: Run, model: ShopModel) -> Iterator[tuple[cp_model.CpSolver, Any]]:
@@ -188,6 +219,8 @@ def _search(run: Run, model: ShopModel) -> Iterator[tuple[cp_model.CpSolver, Any
         if status == cp_model.MODEL_INVALID:
             raise UnsupportedError(f"the times or weights are too large for the solver: {solver.solution_info()[:100]}")
         if status == cp_model.INFEASIBLE:
+            if run.start:  # It sets the horizon, and may do what no method plans, such as two setups in a row.
+                return
             raise RuntimeError("the model has no solution, though every shop state has a schedule")
         yield solver, status
         if status == cp_model.OPTIMAL:

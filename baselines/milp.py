@@ -11,7 +11,7 @@ from math import comb
 from typing import NamedTuple
 
 from baselines.deadline import Deadline
-from baselines.exact import Clamping, Expression, Phase, ShopModel, Step, solve, total
+from baselines.exact import Clamping, Expression, Period, Phase, ShopModel, Step, solve, total
 from pas_env.compiled import NONE, Row
 from pas_env.errors import UnsupportedError
 from pas_env.instance import Feature
@@ -31,13 +31,13 @@ def milp(state: ShopState, run: Run) -> Result:
     shop = pack(state)
     operations = len(shop.operations)
     published_seconds = 3600 if operations < 100 else 7200 if operations < 200 else 14400
-    model = LinearModel(shop, Deadline(run, shop, published_seconds))
+    model = LinearModel(state, shop, Deadline(run, shop, published_seconds))
     if (size := model.ordering_rows()) > MOST_ROWS:
         raise UnsupportedError(
             f"milp cannot handle {instance.name}: its model has about {size:,} rows, "
             f"and the limit for 1 GB of memory is {MOST_ROWS:,}; use cpsat or search"
         )
-    return solve(state, run, model)
+    return solve(run, model)
 
 
 class Use(NamedTuple):
@@ -87,7 +87,8 @@ class LinearModel(ShopModel):
 
         load = clamping({fit: self.fits[fit].load for fit in fits})
         unload = clamping({fit: self.fits[fit].unload for fit in fits})
-        return Step(options, fits, self._time(), self._time(), load, unload)
+        processing = Period(self._time(), self._time())
+        return Step(options, fits, *processing, load, unload, processing)
 
     def _choose_pallets_and_machines(self) -> None:
         """(3) and (14)."""

@@ -2,52 +2,102 @@
 
 import numpy as np
 
-from pas_env.compiled import NONE, Table, kernel
+from pas_env.compiled import NONE, Row, Table, columns, inlined, kernel, table
 from pas_env.shop import Shop
 from pas_env.timeline import earliest, occupy
 from pas_env.timing import Floor, new_floor, time_clamping
 
 LOAD, PROCESS, UNLOAD = STAGES = 0, 1, 2
+# A changeover. `module` is NONE for a setup.
+CHANGE = columns(machine=np.int64, module=np.int64, mounts=np.bool_, start=np.int64, end=np.int64)
 
 
-def left_shift(shop: Shop, plan: Table) -> None:
+def left_shift(shop: Shop, plan: Table, changes: Table = None) -> None:
     """Move each activity of a feasible plan as early as it can go, in order of start. None gets later.
 
-    A station may be ANY, if never more work overlaps than stations are open and none closes after `shop.now`.
+    A station may be ANY, if never more work overlaps than stations are open and none closes after `shop.now`. A shop
+    with tools needs the plan's `changes`. Processing of no time stays where it is, as times do not tell its turn.
     """
-    starts = np.column_stack((plan.load_start, plan.start, plan.unload_start)).ravel()
-    ends = np.column_stack((plan.load_end, plan.end, plan.unload_end)).ravel()
-    _rebook(shop, new_floor(shop), plan, np.lexsort((ends, starts)))
+    changes = table(0, CHANGE) if changes is None else changes
+    starts = np.append(np.column_stack((plan.load_start, plan.start, plan.unload_start)), changes.start)
+    ends = np.append(np.column_stack((plan.load_end, plan.end, plan.unload_end)), changes.end)
+    _rebook(shop, new_floor(shop), plan, changes, np.lexsort((ends, starts)))
 
 
 @kernel
-def _rebook(shop: Shop, floor: Floor, plan: Table, activities: np.ndarray) -> None:
+def _rebook(shop: Shop, floor: Floor, plan: Table, changes: Table, activities: np.ndarray) -> None:
     for activity in activities:
         index, stage = divmod(activity, len(STAGES))
+        if index >= len(plan):
+            _rebook_change(shop, floor, changes[activity - len(STAGES) * len(plan)])
+            continue
         step, job = plan[index], shop.operations[index].job
-        fit, option, progress = shop.fits[step.fit], shop.options[step.option], floor.jobs[job]
-        if stage == LOAD:
-            on_pallet = shop.jobs[job].loaded if index == shop.jobs[job].first else plan[index - 1].keep
-            if on_pallet or fit.pallet == NONE:
-                continue
+        station = step.load_station if stage == LOAD else step.unload_station
+        if step.option == NONE or (stage != PROCESS and station == NONE):
+            continue
+        fit, ready = shop.fits[step.fit], floor.jobs[job].ready
+        on_pallet = shop.jobs[job].loaded if index == shop.jobs[job].first else plan[index - 1].keep
+        if fit.pallet != NONE and not on_pallet and stage == (PROCESS if step.load_station == NONE else LOAD):
             # A hold of no length may lie within another, and then stays there.
-            ready = max(progress.ready, min(step.load_start, floor.pallets[fit.pallet].ready))
-            step.load_station, step.load_start = time_clamping(shop, floor, step.load_station, ready, fit.load)
-            timeline, start = shop.machines + step.load_station, step.load_start
-            end = step.load_end = start + fit.load
-        elif stage == PROCESS:
-            timeline = option.machine
-            start = step.start = earliest(floor.timelines, timeline, progress.ready, option.time)
-            end = step.end = start + option.time
-            if step.load_station == NONE:
-                step.load_start = step.load_end = start
+            ready = max(ready, min(step.load_start, floor.pallets[fit.pallet].ready))
+        if stage == PROCESS:
+            end = _rebook_process(shop, floor, step, ready)
         else:
-            length = 0 if step.keep else fit.unload
-            step.unload_station, start = time_clamping(shop, floor, step.unload_station, progress.ready, length)
-            timeline, step.unload_start = shop.machines + step.unload_station, start
-            end = step.unload_end = start + length
-        if stage == PROCESS or start < end:
-            occupy(floor.timelines, timeline, start, end)
-        progress.ready = end
+            length = fit.load if stage == LOAD else fit.unload
+            station, start = time_clamping(shop, floor, station, ready, length)
+            end = start + length
+            occupy(floor.timelines, shop.machines + station, start, end)
+            if stage == LOAD:
+                step.load_station, step.load_start, step.load_end = station, start, end
+            else:
+                step.unload_station, step.unload_start, step.unload_end = station, start, end
+        for waiting in job, shop.jobs[job].whole:
+            if waiting != NONE:
+                floor.jobs[waiting].ready = max(end, floor.jobs[waiting].ready)
         if fit.pallet != NONE:
             floor.pallets[fit.pallet].ready = max(end, floor.pallets[fit.pallet].ready)
+
+
+@inlined
+def _rebook_process(shop: Shop, floor: Floor, step: Row, ready: int) -> int:
+    """With the load and the unload that need no station. Returns when they end."""
+    option, job = shop.options[step.option], shop.jobs[shop.operations[step.operation].job]
+    load = step.load_end - step.load_start if step.load_station == NONE else 0
+    unload = step.unload_end - step.unload_start if step.unload_station == NONE else 0
+    if option.time == 0 and not (job.processed and step.operation == job.first):
+        ready = step.start - load
+    elif option.time and len(shop.tools):
+        ready = max(ready, _tools_free(shop, floor, option.machine, option.module))
+    begin = _book_machine(shop, floor, option.machine, option.module, ready, load + option.time + unload)
+    step.start, step.end = begin + load, begin + load + option.time
+    if step.load_station == NONE:
+        step.load_start, step.load_end = begin, step.start
+    if step.unload_station == NONE:
+        step.unload_start, step.unload_end = step.end, step.end + unload
+    return step.end + unload
+
+
+@inlined
+def _rebook_change(shop: Shop, floor: Floor, change: Row) -> None:
+    ready = _tools_free(shop, floor, change.machine, change.module if change.mounts else NONE)
+    length = change.end - change.start
+    change.start = _book_machine(shop, floor, change.machine, change.module, ready, length)
+    change.end = change.start + length
+
+
+@inlined
+def _tools_free(shop: Shop, floor: Floor, machine: int, module: int) -> int:
+    """Where there are changeovers, the order of work is kept and no gap is filled."""
+    return max(floor.tools[machine].end, 0 if module == NONE else floor.tools[shop.machines + module].end)
+
+
+@inlined
+def _book_machine(shop: Shop, floor: Floor, machine: int, module: int, ready: int, length: int) -> int:
+    """Returns the start."""
+    start = earliest(floor.timelines, machine, ready, length)
+    occupy(floor.timelines, machine, start, start + length)
+    if len(shop.tools):
+        floor.tools[machine].end = max(start + length, floor.tools[machine].end)
+    if module != NONE:
+        floor.tools[shop.machines + module].end = max(start + length, floor.tools[shop.machines + module].end)
+    return start

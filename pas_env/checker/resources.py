@@ -36,7 +36,8 @@ def check_state(inspection: Inspection) -> None:
     for activity in listed - inspection.fixed:
         if activity.start < now:
             inspection.report("now", activity, f"it is not fixed, and the time is already {inspection.time(now)}")
-        for resource in filter(None, (activity.resource, activity.module)):
+        # A module that is down can still be taken off.
+        for resource in filter(None, (activity.resource, None if activity.kind == "unmount" else activity.module)):
             _check_open(inspection, activity, resource, activity.end)
     begun = {(activity.job, activity.operation, activity.kind) for activity in inspection.fixed}
     for pallet in inspection.pallets:
