@@ -20,15 +20,16 @@ class LiveShop:
     """Give it a plan by `follow`, and let time pass by `advance`. A method sees nothing but `state`.
 
     Until it gets another plan, it keeps to the one it has and puts off whatever events make impossible. It may begin
-    with a `plan` that has already met the `known` ones of the scenario's events, which are given by their indices.
+    with a `plan` that has already met the `known` ones among the scenario's events.
     """
 
-    def __init__(self, scenario: Scenario, plan: Schedule | None = None, known: Collection[int] = ()) -> None:
+    def __init__(self, scenario: Scenario, plan: Schedule | None = None, known: Collection[Event] = ()) -> None:
         self.now, self._calendar = 0, ShopState(scenario.instance).closed
         self._planned, self._is_feasible = plan.activities if plan else (), True
         self._fixed: tuple[Activity, ...] = ()
-        self.facts = scenario.only(scenario.events[index] for index in sorted(known)).facts_after(self._planned)
-        unknown = [event for index, event in enumerate(scenario.events) if index not in known]
+        self.facts = scenario.only(known).facts_after(self._planned)
+        met = set(map(id, known))  # Two events may be equal, and count twice.
+        unknown = [event for event in scenario.events if id(event) not in met]
         self._coming = deque(sorted((e for e in unknown if e.time is not None), key=lambda event: event.time or 0))
         self._hidden: dict[tuple[str, int], list[Duration]] = defaultdict(list)  # by job and operation
         for event in unknown:

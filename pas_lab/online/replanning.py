@@ -1,5 +1,6 @@
 """Replanning for a planner, who has a schedule, a log of the day's events, and the time."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 from pas_env.errors import InputError
@@ -36,19 +37,16 @@ def replan(log: Scenario, current: Schedule, now: int, planner: Planner, stop: S
     return NewPlan(shop.plan, news, found is None)
 
 
-def _already_met(log: Scenario, current: Schedule) -> list[int]:
+def _already_met(log: Scenario, current: Schedule) -> list[Event]:
     """The longest beginning of the log, by its lines or by time, with which the schedule is feasible."""
-    by_line = list(range(len(log.events)))
-    by_time = sorted(by_line, key=lambda index: log.events[index].time or 0)
+    by_line = (log.events[:length] for length in range(len(log.events) + 1))
+    by_time = (log.until(time).events for time in {0, *(event.time or 0 for event in log.events)})
     faults = []
-    for length in range(len(by_line), -1, -1):
-        for indices in dict.fromkeys(tuple(sorted(order[:length])) for order in (by_line, by_time)):
-            try:
-                faults.append(log.only(log.events[index] for index in indices).check(current))
-            except InputError:  # One of these events needs one that is left out.
-                continue
+    for events in sorted((*by_line, *by_time), key=len, reverse=True):
+        with suppress(InputError):  # One of these events may need one that is left out.
+            faults.append(log.only(events).check(current))
             if not faults[-1]:
-                return list(indices)
+                return list(events)
     hint = "If it was replanned before, give all of the day's events, the earlier ones first"
     raise InputError(f"the current schedule is infeasible: {min(faults, key=len)[0]}. {hint}")
 
