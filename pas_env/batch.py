@@ -12,7 +12,7 @@ from pas_env.episode import Episode, dispatch, new_episode, restart
 from pas_env.errors import InputError
 from pas_env.formats import read_instance
 from pas_env.generator import WMFS, Generator
-from pas_env.graph import CANDIDATES, LAYOUT, LIMIT, LOOKAHEAD, Capacity, Graph, empty_graph
+from pas_env.graph import LAYOUT, LIMIT, LOOKAHEAD, Capacity, Graph, empty_graph
 from pas_env.instance import Instance
 from pas_env.observe import capacity_for, graph_at, observe
 from pas_env.packing import pack
@@ -71,8 +71,7 @@ class Batch:
         self, actions: np.ndarray, fresh: np.ndarray, rng: np.random.Generator
     ) -> tuple[Graph, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
         """Begin a new episode where `fresh`, and act elsewhere. Returns graphs, rewards, ends and infos."""
-        illegal = ~fresh & ((actions < 0) | (actions >= self._offered))
-        if self.strict and illegal.any():
+        if self.strict and (illegal := ~fresh & ((actions < 0) | (actions >= self._offered))).any():
             index = int(illegal.argmax())
             raise InputError(f"action {actions[index]} is illegal: {self._offered[index]} candidates are on offer")
         if self._generator:
@@ -81,8 +80,8 @@ class Batch:
                 self.episodes[index] = new_episode(pack(self.states[index]), self.mode)
                 _put(self.compiled, index, self.episodes[index])
         graphs, rewards, estimates = empty_graph(self.capacity, self.size), np.zeros(self.size), np.zeros(self.size)
-        _step_all(self.compiled, actions, fresh, graphs, rewards, estimates)
-        self._offered = graphs.counts[:, CANDIDATES].copy()
+        illegal = np.zeros(self.size, bool)
+        _step_all(self.compiled, actions, fresh, tuple(graphs), rewards, estimates, illegal, self._offered)
         return graphs, rewards, self._offered == 0, {"estimate": estimates, "illegal_action": illegal}
 
     def action_masks(self) -> np.ndarray:
@@ -151,13 +150,23 @@ def _put(episodes: List, index: int, episode: Episode) -> None:
 
 @allocating
 def _step_all(
-    episodes: List, actions: np.ndarray, fresh: np.ndarray, graphs: Graph, rewards: np.ndarray, estimates: np.ndarray
+    episodes: List,
+    actions: np.ndarray,
+    fresh: np.ndarray,
+    arrays: tuple,  # of the graphs; a plain tuple is quicker to pass in
+    rewards: np.ndarray,
+    estimates: np.ndarray,
+    illegal: np.ndarray,
+    offered: np.ndarray,
 ) -> None:
+    graphs = Graph(*arrays)
     for index in range(len(episodes)):
         episode = episodes[index]
         if fresh[index]:
             restart(episode)
         elif 0 <= actions[index] < episode.status[0].offered:
             rewards[index] = dispatch(episode, actions[index])
-        estimates[index] = episode.status[0].estimate
+        else:
+            illegal[index] = True
+        estimates[index], offered[index] = episode.status[0].estimate, episode.status[0].offered
         observe(episode, graph_at(graphs, index))

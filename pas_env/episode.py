@@ -4,7 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pas_env.candidates import Mode, can_defer, clamping_left, is_open, most_candidates, offer, take, time_left
+from pas_env.candidates import (
+    Mode,
+    can_defer,
+    clamping_left,
+    is_open,
+    most_candidates,
+    moves_home,
+    offer,
+    take,
+    time_left,
+)
 from pas_env.compiled import NEVER, NONE, Row, Table, columns, inlined, kernel, table
 from pas_env.plan import STEP
 from pas_env.prices import JOB_OUTLOOK, MARKET, reprice
@@ -13,9 +23,9 @@ from pas_env.shop import Shop
 from pas_env.timeline import earliest, idle_between
 from pas_env.timing import Floor, new_floor, objective, reset
 
-SETTLING_ROUNDS = 12  # of pricing, before the first decision
-SMOOTHING = 0.15  # how far a later round moves the shares
-REPRICING = 50  # prices last for two operations, and one more for every so many that are left
+SETTLING_ROUNDS = 6  # of pricing, before the first decision
+SMOOTHING = 0.2  # how far a later round moves the shares
+REPRICING = 12  # prices last for two operations, and one more for every so many that are left
 GAP_CREDIT = 0.5  # the part of a station's gaps that is likely to be filled
 
 STATUS = columns(
@@ -97,6 +107,7 @@ def commit(episode: Episode, step: Row) -> None:
     """Book a timed step."""
     shop, floor, slots, status = episode.shop, episode.floor, episode.routes.slots, episode.status[0]
     operation = shop.operations[step.operation]
+    moved = moves_home(shop, floor, step)
     status.left += floor.jobs[operation.job].operation
     take(shop, floor, step)
     status.left -= floor.jobs[operation.job].operation
@@ -111,7 +122,7 @@ def commit(episode: Episode, step: Row) -> None:
     _note_job(episode, operation.job)
     # These change more than the prices' linear estimate can follow.
     joins = shop.jobs[operation.job].whole != NONE and not is_open(shop, floor, operation.job)
-    if joins or operation.grouped or shop.bound:
+    if joins or operation.grouped or moved:
         status.reprice_at = status.left
 
 
