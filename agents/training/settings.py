@@ -16,19 +16,16 @@ class Settings:
     seed: int = 0
     iterations: int | None = None  # the budget, as rounds of collecting and learning; such a run repeats exactly
     minutes: float | None = 10  # or as time; with both, the first to run out
-    stages: tuple[tuple[str, float], ...] = (
-        ("imitate", 0.013),
-        ("ppo", 0.987),
-    )  # in order, each with its part of the budget
+    stages: tuple[tuple[str, float], ...] = (("imitate", 0.03), ("ppo", 0.97))  # in order, with their parts of that
     architecture: Architecture = field(default_factory=Architecture)
     device: str = "cpu"  # for the updates; episodes are always played on the CPU
 
-    instances: int = 8  # drawn for each iteration
-    rollouts: int = 8  # of each instance; they are each other's baseline
-    minibatch: int = 384  # decisions in one gradient step
+    instances: int = 10  # drawn for each iteration
+    rollouts: int = 6  # of each instance; they are each other's baseline
+    minibatch: int = 512  # decisions in one gradient step
     learning_rate: float = 2e-3  # at the start; it falls in a straight line to a twentieth
     clip: float = 0.2  # PPO's limit on the change of an action's probability
-    gae_lambda: float = 0.94  # for each operation; 1 trusts the final objective alone, 0 the critic alone
+    gae_lambda: float = 0.95  # for each operation; 1 trusts the final objective alone, 0 the critic alone
     booked_share: float = 0.06  # of instances, played without `defer_unloads` so that the policy can act there too
     entropy_weight: float = 0.003
     value_weight: float = 0.5
@@ -67,8 +64,10 @@ class Settings:
 
 
 PRESETS = {
-    "smoke": Settings(minutes=1, stages=(("imitate", 0.4), ("ppo", 0.6)), instances=4, validation_size=16),
-    "quick": Settings(minutes=10, stages=(("imitate", 0.07), ("ppo", 0.93))),
-    "full": Settings(minutes=56, validate_every=50),
+    "smoke": Settings(minutes=1, stages=(("imitate", 0.15), ("ppo", 0.85)), instances=6, validation_size=16),
+    "quick": Settings(minutes=10),
+    "full": Settings(
+        minutes=50, stages=(("imitate", 0.005), ("ppo", 0.995)), minibatch=768, validate_every=80, validation_size=240
+    ),
     "fine-tune": Settings(minutes=10, stages=(("ppo", 1),), learning_rate=5e-4, validate_every=10),
 }
