@@ -76,5 +76,5 @@ def _save(study: Study, results: Results, args: Namespace) -> None:
     print(f"One more pays if it gains {args.threshold:g}%.")
     print(*(advice(study, cases, args.threshold) for cases in results.values()), sep="\n")
     if (worse := noise(results)) > args.threshold / 2:
-        print(f"A larger shop came out {worse:.1f}% worse than a smaller one. That is noise, which more time lessens.")
+        print(f"A larger shop came out {worse:.1f}% worse than a smaller one. Differences of that size may be noise.")
     print(f"Wrote study.csv, study.png and study.svg in {folder}")

@@ -100,7 +100,7 @@ def _draw_objective(axes: Axes, cases: Sequence[Case], knee: Case, today: Case) 
         spots = [case.count for case in others], [case.objective for case in others]
         axes.plot(*spots, ls="", marker="o", ms=3, color=GREY, alpha=0.5, label="other choices")
     axes.plot(counts, [case.objective for case in points], color=INK, marker="o", ms=4)
-    axes.plot(knee.count, knee.objective, "o", ms=13, mfc="none", mew=2, color=GREEN, label="last step that pays")
+    axes.plot(knee.count, knee.objective, "o", ms=13, mfc="none", mew=2, color=GREEN, label="enough")
 
 
 def _tick(case: Case) -> str:
