@@ -17,6 +17,7 @@ class ClampingShop:
     machines: int
     pallets: int
     name: str = "clamping"
+    pallets_per_operation: Span = (1, 5)
 
     def __post_init__(self) -> None:
         self._with_a_station()  # It refuses bad sizes.
@@ -25,7 +26,7 @@ class ClampingShop:
         return replace(self._with_a_station()(rng), stations=(), clamping="machine")
 
     def _with_a_station(self) -> Generator:
-        return Generator(self.jobs, self.operations, self.machines, self.pallets, stations=1, name=self.name)
+        return Generator(**vars(self), stations=1)
 
 
 # The paper's Table 6: jobs, operations a job, machines, pallets.

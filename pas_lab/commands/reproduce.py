@@ -5,7 +5,6 @@
 
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from importlib import import_module
-from importlib.util import find_spec
 
 PAPERS = {
     "stations": "pallets that are loaded at setup stations",
@@ -19,8 +18,6 @@ PAPERS = {
 def add_arguments(parser: ArgumentParser) -> None:
     papers = parser.add_subparsers(title="papers", metavar="PAPER", required=True)
     for name, summary in PAPERS.items():
-        if not find_spec(f"pas_lab.papers.{name}"):
-            continue
         paper = import_module(f"pas_lab.papers.{name}")
         own = papers.add_parser(
             name, help=summary, description=paper.__doc__, formatter_class=RawDescriptionHelpFormatter

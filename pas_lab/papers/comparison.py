@@ -124,6 +124,18 @@ def beats(summary: Summary, method: str, rival: str, files: Collection[str] | No
     return 2 * better > len(pairs), evidence
 
 
+def reaches_optimum(summary: Summary, method: str, files: Collection[str]) -> Finding:
+    """Whether the best run of `method` is optimal on each of `files`."""
+    best = {file: min(row.objective or 0 for row in runs) for file in files if (runs := summary.runs[file, method])}
+    if not best:
+        return None, "none of them was run"
+    if misses := [file for file, value in best.items() if value != summary.best[file]]:
+        return False, "; ".join(f"{best[file]:g} on {file}, where {summary.best[file]:g} exists" for file in misses)
+    if unproven := [file for file, value in best.items() if value > summary.bound[file]]:
+        return None, f"nothing proves the optimum of {', '.join(unproven)}"
+    return True, f"it does on {', '.join(best)}"
+
+
 def _pairs(summary: Summary, method: str, rival: str, files: Collection[str] | None) -> list[tuple[float, float]]:
     means = [(summary.mean(f, method), summary.mean(f, rival)) for f in summary.files if files is None or f in files]
     return [(one, other) for one, other in means if one is not None and other is not None]

@@ -3,9 +3,13 @@
 from argparse import ArgumentParser
 from collections import Counter
 
+from pas_env.formats import read_instance
+from pas_env.neighbours.clamping import ClampingShop
+from pas_lab.cli import main
+from pas_lab.evaluation.executors import in_this_process
 from pas_lab.evaluation.summary import Summary
 from pas_lab.evaluation.trials import Row
-from pas_lab.papers import stations
+from pas_lab.papers import bound, clamping, stations
 
 
 def arguments(paper, out, line):
@@ -44,3 +48,35 @@ def test_the_stations_papers_protocol(tmp_path):
     budgets = Counter((t.method, t.time_limit) for t in trials if t.file == "wmfs05" and t.method != "milp")
     published = {(method, None): 10 for method in ("ga", "sa", "ts", "alns", "sacp", "sacp-cp")}
     assert budgets == published | {("search", 10): 10, ("rule", None): 1, ("gnn", None): 1}
+
+
+def test_the_neighbouring_papers_protocols(tmp_path):
+    trials = clamping.trials(arguments(clamping, tmp_path, "--method cpsat --instances pmf04,pmf05,pmf10"))
+    assert [trial.time_limit for trial in trials] == [900, 1800, 3600]
+    trials = bound.trials(arguments(bound, tmp_path, "--method iga-fcssvns"))
+    assert (len(trials), len({trial.instance_digest for trial in trials})) == (18 * 5, 18)
+    assert read_instance(tmp_path / "instances" / "60-25-61-2.json") == trials[-1].instance
+
+
+def test_the_bound_papers_claims_follow_the_rows():
+    def shop(file, published, plain, solver, proven):
+        data = rows(file, "iga-fcssvns", *published) + rows(file, "ga-fcs", 60) + rows(file, "ga-bound", plain)
+        return data + rows(file, "cpsat", solver, lower_bound=proven)
+
+    holding = shop("5-16-25-1", [50, 52], 70, 50, 50) + shop("30-20-52-1", [55], 70, 58, 40)
+    failing = shop("5-16-25-1", [61], 59, 50, 50) + shop("30-20-52-1", [65], 59, 58, 40)
+    assert (verdicts(bound, holding), verdicts(bound, failing)) == (["holds"] * 4, ["does not hold"] * 4)
+    assert verdicts(bound, shop("5-16-25-1", [50], 70, 50, 49))[:2] == ["not tested"] * 2
+
+
+def test_the_study_of_pallets(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(clamping.SIZES, "pmf05", ClampingShop(3, 2, 2, 3))
+    monkeypatch.setattr("pas_lab.evaluation.executors.Processes", lambda _: in_this_process)
+    monkeypatch.setattr("pas_lab.evaluation.console.write_report", lambda *_: None)  # Plots take seconds.
+    assert main(f"reproduce clamping --out {tmp_path} --instances pmf05 --method ialns-mdt --runs 1".split()) == 0
+    first, study = capsys.readouterr().out.split("Table 11")
+    assert all(title in first for title in ("Table 8", "Tables 9 and 10", "Our methods"))
+    uses = [float(line.split()[1]) for line in study.splitlines() if line.startswith("F")]
+    assert (len(uses), sum(uses), sorted(uses)) == (3, 6, uses)
+    without = read_instance(tmp_path / "pallets" / "instances" / "without-F2.json")
+    assert {name for job in without.jobs for step in job.operations for name in step.pallets} == {"F1", "F3"}
