@@ -41,16 +41,15 @@ class Facts:
         vars(self).pop("instance", None)
 
     def with_stand_ins(self, activities: Sequence[Activity]) -> tuple[Activity, ...]:
-        stand_ins = []
-        for job in self.jobs.values():
-            if NOWHERE in (operation := job.operations[-1]).machines:
-                number, pallet = len(job.operations), next(iter(operation.pallets), None)
-                loads = (a.end for a in activities if (a.job, a.operation, a.kind) == (job.name, number, "load"))
-                when = dict.fromkeys(("start", "end"), max(loads, default=0))
-                stand_ins.append(
-                    Activity(job=job.name, operation=number, kind="process", resource=NOWHERE, pallet=pallet, **when)
-                )
-        return (*activities, *stand_ins)
+        idle = (job for job in self.jobs.values() if NOWHERE in job.operations[-1].machines)
+        return *activities, *(_stand_in(job, activities) for job in idle)
+
+
+def _stand_in(job: Job, activities: Sequence[Activity]) -> Activity:
+    """It directly follows the load, if there was one."""
+    number, pallet = len(job.operations), next(iter(job.operations[-1].pallets), None)
+    end = max((a.end for a in activities if (a.job, a.operation, a.kind) == (job.name, number, "load")), default=0)
+    return Activity(job=job.name, operation=number, kind="process", resource=NOWHERE, pallet=pallet, start=end, end=end)
 
 
 def without_stand_ins(activities: Iterable[Activity]) -> tuple[Activity, ...]:

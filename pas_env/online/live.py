@@ -119,10 +119,11 @@ class LiveShop:
         """What starts before `time`, with its later pieces and what is glued to it."""
         if time == self.now:
             return self._fixed
-        begun = set()
+        begun: set[Activity] = set()
         for own in _by_visit(self.plan.activities):
-            for before, activity in pairwise([None, *own]):
-                if activity.start < time or (before and before in begun and self._follows_on(before, activity)):
+            begun.update(activity for activity in own if activity.start < time)
+            for before, activity in pairwise(own):
+                if before in begun and activity not in begun and self._follows_on(before, activity):
                     begun.add(activity)
         return tuple(activity for activity in self._planned if activity in begun)
 

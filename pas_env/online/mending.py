@@ -58,8 +58,8 @@ def _cut_to_length(instance: Instance, job: Job, chain: list[Activity]) -> list[
     unload = next((activity for activity in dropped if activity.kind == "unload"), None)
     if kept and unload and kept[-1].kind != "unload" and kept[-1].pallet == unload.pallet == dropped[0].pallet:
         last, where = kept[-1], kept[-1] if instance.clamping == "machine" else unload
-        times = {"start": last.end, "end": last.end + unload.end - unload.start}
-        kept.append(replace(unload, operation=last.operation, resource=where.resource, **times))
+        end = last.end + unload.end - unload.start
+        kept.append(replace(unload, operation=last.operation, resource=where.resource, start=last.end, end=end))
     return kept
 
 

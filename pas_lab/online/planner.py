@@ -87,7 +87,9 @@ class Planner:
                 starts = shifted_plan(state, old), completed_by_rule(state)
                 run.start = min(starts, key=lambda plan: plan.objective(state.instance))
             schedule, seconds = method(state, run).schedule, run.seconds
-            return Answer(schedule, seconds if run.first_decision is None else run.first_decision, seconds)
+            # A method that improves on a plan may dispatch one first, but takes those decisions back.
+            is_whole = run.first_decision is None or entry.takes_start
+            return Answer(schedule, seconds if is_whole else run.first_decision or 0, seconds)
 
         with ThreadPoolExecutor(1) as pool:  # Python handles no signal while the main thread is inside a solver.
             answer = pool.submit(work)

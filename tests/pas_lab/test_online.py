@@ -114,8 +114,9 @@ def test_measures(method, replanning, end, moved, reassigned):
     assert len(measures.responses) == 1
 
 
-def test_hindsight_avoids_the_machine_that_will_fail():
-    scenario = Scenario(shop([op(M1=4, M2=6)]), (Down(1, "M1", 20),))
+@pytest.mark.parametrize("clamping", ["station", "machine"])
+def test_hindsight_avoids_the_machine_that_will_fail(clamping):
+    scenario = Scenario(shop([op(M1=4, M2=6)], clamping=clamping), (Down(1, "M1", 20),))
     assert [simulate(scenario, method, iterations=1).objective for method in ("rule", "hindsight")] == [23, 6]
 
 
