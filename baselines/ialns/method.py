@@ -140,7 +140,7 @@ def _breed(bench: Bench, population: Population, mates: np.ndarray, stranger: np
     for index in range(len(population.genes)):
         genes = population.genes[index]
         if not len(mates):
-            initialise(bench, stranger, np.int64(Start.RANDOM.value))
+            initialise(bench, stranger, Start.RANDOM.value)
         cross(bench, genes, mates[draw(bench.stream, len(mates))] if len(mates) else stranger)
         swap_places(bench, genes)
         change_genes(bench, genes, MACHINES, 2)
