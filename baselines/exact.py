@@ -76,7 +76,9 @@ class ShopModel:
         self.state, self.shop, self.deadline = state, shop, deadline
         self.complete = True  # whether the model allows every schedule, so that the solver's bounds hold
         self.jobs, self.operations, self.options = rows(shop.jobs), rows(shop.operations), rows(shop.options)
-        self.fits, self.pallets, self.closures = rows(shop.fits), rows(shop.pallets), rows(shop.closures)
+        self.fits, self.pallets = rows(shop.fits), rows(shop.pallets)
+        # A closure that is under way has been cut off at now, and leaves no room there for work of no time.
+        self.closures = [c._replace(start=c.start - (c.start == shop.now)) for c in rows(shop.closures)]
         self.model = cp_model.CpModel()
         self.steps: list[Step] = []
 
@@ -111,6 +113,9 @@ class ShopModel:
             for operation in self.operations
         )
         return max(shop.fixed_makespan, *available, *shop.tools.end.tolist(), shop.now) + work
+
+    def drop_closures_after(self, horizon: int) -> None:
+        self.closures = [c._replace(end=min(c.end, horizon + 1)) for c in self.closures if c.start <= horizon]
 
     def minimise(self, horizon: int, hint: Sequence[Row] = ()) -> Expression:
         """Set the objective, hinted by a plan if there is one, and return it."""

@@ -1,7 +1,7 @@
 """The mixed-integer model (1)-(21) of Zhou et al. (2026), with every constraint linear.
 
 The paper's X are a step's `options`, A its `fits`, and ILF and IUF the `stations` of its load and unload. Its order
-variables (Y, Z, UL, LU, LL, UU) are made in `_one_at_a_time`, and L is the horizon.
+variables (Y, Z, UL, LU, LL, UU) are made in `_one_at_a_time`, and L is `big`.
 """
 
 from collections import Counter
@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 from baselines.deadline import Deadline
 from baselines.exact import Clamping, Expression, Period, Phase, ShopModel, Step, solve, total
+from baselines.rules import Rule, dispatch
 from pas_env.compiled import NONE, Row
 from pas_env.errors import UnsupportedError
 from pas_env.instance import Feature
 from pas_env.method import Result, Run
 from pas_env.packing import pack
+from pas_env.shop import Shop
 from pas_env.state import ShopState
 
 __all__ = ["milp"]
@@ -50,6 +52,16 @@ class Use(NamedTuple):
 
 
 class LinearModel(ShopModel):
+    def __init__(self, state: ShopState, shop: Shop, deadline: Deadline) -> None:
+        super().__init__(state, shop, deadline)
+        self.horizon = self.serial_horizon()
+        if state.instance.calendar and not shop.by_tardiness:  # Most of a long calendar lies beyond any good schedule.
+            ruled = dispatch(Rule.REGRET, state, Run()).schedule
+            assert ruled is not None
+            self.horizon = ruled.makespan
+        self.drop_closures_after(self.horizon)
+        self.big = self.horizon + 2  # A closure may start at -1, and another outlast the horizon by 1.
+
     def ordering_rows(self) -> int:
         """How many rows keep work apart, at most. The other rows are few beside them."""
         users = Counter(("timeline", option.machine) for option in self.options)
@@ -60,7 +72,6 @@ class LinearModel(ShopModel):
         return 2 * (closed + sum(comb(count, 2) for count in users.values()))
 
     def build(self) -> None:
-        self.horizon = self.serial_horizon()
         self.steps = [self._variables(operation) for operation in self.in_time(self.operations)]
         self.minimise(self.horizon)  # (1), (2), up to each job's last unload
         self._choose_pallets_and_machines()
@@ -110,7 +121,7 @@ class LinearModel(ShopModel):
                     self.model.add(kept <= following.fits[onward])
                     self.model.add(kept >= chosen + following.fits[onward] - 1)
                     # Not in the paper: the pallet is also held between the two operations.
-                    self.model.add(following.load.start <= step.unload.end + self.horizon * (1 - kept))
+                    self.model.add(following.load.start <= step.unload.end + self.big * (1 - kept))
                 self.model.add(step.load.pallets[fit] == chosen - arrived.get(fit, 0))
                 self.model.add(step.unload.pallets[fit] == chosen - kept)
 
@@ -153,7 +164,7 @@ class LinearModel(ShopModel):
             pallets.pop(NONE, None)
             if not operation.least_time:  # a hold of no length takes no pallet
                 instant = self.model.new_bool_var("")
-                self.model.add(step.unload.end <= step.load.start + self.horizon * (1 - instant))
+                self.model.add(step.unload.end <= step.load.start + self.big * (1 - instant))
                 pallets = {pallet: chosen - instant for pallet, chosen in pallets.items()}
             holds.append(Use(operation.job, step.load.start, step.unload.end, pallets))
         self._one_at_a_time(holds)
@@ -188,8 +199,8 @@ class LinearModel(ShopModel):
                 before = self.model.new_bool_var("")
                 for resource in shared:
                     elsewhere = 2 - one.resources[resource] - other.resources[resource]
-                    self.model.add(one.end <= other.start + self.horizon * (elsewhere + 1 - before))
-                    self.model.add(other.end <= one.start + self.horizon * (elsewhere + before))
+                    self.model.add(one.end <= other.start + self.big * (elsewhere + 1 - before))
+                    self.model.add(other.end <= one.start + self.big * (elsewhere + before))
 
     def _binaries(self, choices: Iterable[int]) -> dict[int, Expression]:
         return {choice: self.model.new_bool_var("") for choice in choices}

@@ -64,11 +64,12 @@ def _rebook_process(shop: Shop, floor: Floor, step: Row, ready: int) -> int:
     option, job = shop.options[step.option], shop.jobs[shop.operations[step.operation].job]
     load = step.load_end - step.load_start if step.load_station == NONE else 0
     unload = step.unload_end - step.unload_start if step.unload_station == NONE else 0
-    if option.time == 0 and not (job.processed and step.operation == job.first):
-        ready = step.start - load
-    elif option.time and len(shop.tools):
-        ready = max(ready, _tools_free(shop, floor, option.machine, option.module))
-    begin = _book_machine(shop, floor, option.machine, option.module, ready, load + option.time + unload)
+    begin, length = step.start - load, load + option.time + unload
+    if option.time or (job.processed and step.operation == job.first):
+        if option.time and len(shop.tools):
+            ready = max(ready, _tools_free(shop, floor, option.machine, option.module))
+        begin = earliest(floor.timelines, option.machine, ready, length)
+    _book_machine(shop, floor, option.machine, option.module, begin, begin + length)
     step.start, step.end = begin + load, begin + load + option.time
     if step.load_station == NONE:
         step.load_start, step.load_end = begin, step.start
@@ -81,8 +82,9 @@ def _rebook_process(shop: Shop, floor: Floor, step: Row, ready: int) -> int:
 def _rebook_change(shop: Shop, floor: Floor, change: Row) -> None:
     ready = _tools_free(shop, floor, change.machine, change.module if change.mounts else NONE)
     length = change.end - change.start
-    change.start = _book_machine(shop, floor, change.machine, change.module, ready, length)
+    change.start = earliest(floor.timelines, change.machine, ready, length)
     change.end = change.start + length
+    _book_machine(shop, floor, change.machine, change.module, change.start, change.end)
 
 
 @inlined
@@ -92,12 +94,10 @@ def _tools_free(shop: Shop, floor: Floor, machine: int, module: int) -> int:
 
 
 @inlined
-def _book_machine(shop: Shop, floor: Floor, machine: int, module: int, ready: int, length: int) -> int:
-    """Returns the start."""
-    start = earliest(floor.timelines, machine, ready, length)
-    occupy(floor.timelines, machine, start, start + length)
+def _book_machine(shop: Shop, floor: Floor, machine: int, module: int, start: int, end: int) -> None:
+    if start < end or earliest(floor.timelines, machine, start, 0) == start:  # An instant may lie in no gap.
+        occupy(floor.timelines, machine, start, end)
     if len(shop.tools):
-        floor.tools[machine].end = max(start + length, floor.tools[machine].end)
+        floor.tools[machine].end = max(end, floor.tools[machine].end)
     if module != NONE:
-        floor.tools[shop.machines + module].end = max(start + length, floor.tools[shop.machines + module].end)
-    return start
+        floor.tools[shop.machines + module].end = max(end, floor.tools[shop.machines + module].end)

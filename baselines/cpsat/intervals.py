@@ -47,9 +47,9 @@ class IntervalModel(ShopModel):
         self.on_any_station: list = []
 
     def build(self) -> None:
-        self.closures = [c._replace(end=min(c.end, self.horizon + 1)) for c in self.closures if c.start <= self.horizon]
+        self.drop_closures_after(self.horizon)
         # Stations are interchangeable, and can be assigned afterwards, unless one of them closes later on.
-        self.pooled = all(c.start == self.shop.now for c in self.closures if c.timeline >= self.shop.machines)
+        self.pooled = all(c.start < self.shop.now for c in self.closures if c.timeline >= self.shop.machines)
         for job in self.jobs:
             self._add_paths(job)
             self._add_job(job)

@@ -97,7 +97,6 @@ class ToolingModel(IntervalModel):
         step, hint = self.steps[index], self.hint[index]
         machine, module = (NONE, NONE) if hint.option == NONE else self._place(self.hint, index)
         machines, modules = self._taken(step.options, "machine", machine), self._taken(step.options, "module", module)
-        modules.pop(NONE, None)
         finds = self._spared(modules, module if index in self.order.finding else NONE)
         leaves = self._spared(modules, module if index in self.order.leaving else NONE)
         changes: dict[Kind, Span] = {}
@@ -129,6 +128,7 @@ class ToolingModel(IntervalModel):
         groups = defaultdict(list)
         for option, chosen in options.items():
             groups[getattr(self.options[option], column)].append(chosen)
+        groups.pop(NONE, None)
         taken = {key: own[0] if len(own) == 1 else self.boolean(key == hinted) for key, own in groups.items()}
         for key, own in groups.items():
             if len(own) > 1:
