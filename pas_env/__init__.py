@@ -46,3 +46,4 @@ __all__ = [
 ]
 
 gymnasium.register("PAS-v0", entry_point="pas_env.env:PasEnv", vector_entry_point="pas_env.vector:PasVectorEnv")
+gymnasium.register("PASOnline-v0", entry_point="pas_env.online.env:PasOnlineEnv")

@@ -25,7 +25,6 @@ class Candidate(NamedTuple):
     job: str
     operation: int
     machine: str | None  # None if the processing is done, and only keeping or releasing is decided
-    module: str | None
     pallet: str | None
     keep: bool
     load_station: str | None
@@ -34,6 +33,7 @@ class Candidate(NamedTuple):
     start: int  # of processing
     end: int
     finish: int  # of its last activity
+    module: str | None
 
 
 class PasEnv(gymnasium.Env[Observation, np.integer | int]):
@@ -100,12 +100,15 @@ class PasEnv(gymnasium.Env[Observation, np.integer | int]):
                 left.job.name,
                 left.numbers[step.operation - shop.jobs[index].first],
                 (*instance.machines, None)[machine],
-                None if module == NONE else instance.modules[module].name,
                 None if pallet == NONE else instance.pallets[pallet].name,
                 bool(step.keep),
                 load_station,
                 unload_station,
-                *map(int, (step.load_start, step.start, step.end, step.unload_end)),
+                int(step.load_start),
+                int(step.start),
+                int(step.end),
+                int(step.unload_end),
+                None if module == NONE else instance.modules[module].name,
             )
             described.append(candidate)
         return described

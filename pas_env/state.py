@@ -72,10 +72,14 @@ class ShopState:
 
         So are the later pieces of a paused activity and, with clamping on the machine, the rest of an operation.
         """
-        begun = {_whole(instance, a) for a in schedule.activities if a.start < now}
-        fixed = tuple(
-            a for a in schedule.activities if a.start < now or (a.kind in _ORDER and _whole(instance, a) in begun)
-        )
+        begun = {_whole(instance, a) for a in schedule.activities if a.start < now and a.kind in _ORDER}
+        kept, latest = set[Activity](), dict[str, Activity]()  # on each resource
+        for a in sorted(schedule.activities, key=lambda activity: activity.start):
+            # An operation may have several mounts, so their pieces are known by following each other.
+            before, latest[a.resource] = latest.get(a.resource), a
+            if a.start < now or _whole(instance, a) in begun or (before in kept and _same_work(before, a)):
+                kept.add(a)
+        fixed = tuple(activity for activity in schedule.activities if activity in kept)
         return cls(instance, now, fixed, outages)
 
     @cached_property
@@ -179,3 +183,7 @@ def _whole(instance: Instance, activity: Activity) -> tuple[str, int, str]:
     """A key that activities share if one's start commits the shop to the others."""
     glued = instance.clamping == "machine" and activity.kind in _ORDER
     return activity.job, activity.operation, "process" if glued else activity.kind
+
+
+def _same_work(first: Activity | None, second: Activity) -> bool:
+    return first is not None and replace(second, start=first.start, end=first.end) == first

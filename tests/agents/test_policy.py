@@ -21,7 +21,8 @@ def play(policy, env):
 
 def test_acting_in_the_environment_is_solving():
     policy, instance = Policy.load(), builtin("wmfs06")
-    assert play(policy, gymnasium.make("PAS-v0", instance=instance, strict=True)) == policy.solve(instance)
+    env = gymnasium.make("PAS-v0", instance=instance, defer_unloads=True, strict=True)
+    assert play(policy, env) == policy.solve(instance)
 
 
 def test_acts_where_it_chooses_the_stations():
@@ -45,7 +46,7 @@ def test_the_shipped_policy_beats_the_rule_and_its_beam_search_beats_it():
     rule = sum(dispatch(Rule.REGRET, state, Run()).schedule.makespan for state in states)
     greedy = sum(policy.solve(state).makespan for state in states)
     beam = sum(gnn_sample(state, Run(iterations=16), policy).schedule.makespan for state in states)
-    assert beam < greedy < 0.98 * rule
+    assert beam < greedy < 0.95 * rule
 
 
 def test_solving_imports_no_torch():

@@ -21,7 +21,9 @@ def play(model, env):
 
 
 def test_the_graph_policy_learns():
-    env = VecNormalize(make_vec_env(lambda: gymnasium.make("PAS-v0", generator=SHOP), 8), norm_obs=False, gamma=1)
+    env = VecNormalize(
+        make_vec_env(lambda: gymnasium.make("PAS-v0", generator=SHOP, defer_unloads=True), 8), norm_obs=False, gamma=1
+    )
     model = MaskablePPO(GraphPolicy, env, n_steps=48, batch_size=128, n_epochs=2, gamma=1, learning_rate=2e-3, seed=0)
 
     def mean_makespan():
@@ -34,7 +36,8 @@ def test_the_graph_policy_learns():
 
 
 def test_its_weights_move_between_shop_sizes_and_survive_saving(tmp_path):
-    small, large = gymnasium.make("PAS-v0", generator=SHOP), gymnasium.make("PAS-v0", instance=builtin("wmfs05"))
+    small = gymnasium.make("PAS-v0", generator=SHOP)
+    large = gymnasium.make("PAS-v0", instance=builtin("wmfs05"), defer_unloads=True)
     model = MaskablePPO(GraphPolicy, small, policy_kwargs={"width": Policy.load().architecture.width})
     model.policy.adopt(Policy.load())
     model.save(tmp_path / "model")

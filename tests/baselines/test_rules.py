@@ -1,12 +1,12 @@
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from baselines.rules import Rule, dispatch
 from pas_env.checker import check
-from pas_env.errors import UnsupportedError
-from pas_env.instance import Job
+from pas_env.instance import Job, Operation, Setup
 from pas_env.method import Run
 from pas_env.state import Outage, ShopState
 from pas_env.suite import DATA, builtin
@@ -63,7 +63,23 @@ def test_the_random_rule_follows_its_seed():
     assert solve(Rule.RANDOM, instance, 1) == solve(Rule.RANDOM, instance, 1) != solve(Rule.RANDOM, instance, 2)
 
 
-@pytest.mark.parametrize("name", ["clamp-on-machine", "bound-fixtures", "modules"])
-def test_other_kinds_of_shop_are_refused(name):
-    with pytest.raises(UnsupportedError):
-        solve(Rule.REGRET, builtin(name))
+@pytest.mark.parametrize(("rule", "first"), [(Rule.EDD, "early"), (Rule.ATC, "heavy")])
+def test_the_due_date_rules_pick_their_own_job(rule, first):
+    dues = {"loose": (90, 1), "early": (3, 1), "heavy": (5, 9)}
+    instance = shop(*(Job(name, (op(M1=5),), due=due, weight=weight) for name, (due, weight) in dues.items()))
+    assert min(solve(rule, instance).activities, key=lambda activity: activity.start).job == first
+
+
+def test_a_part_inherits_the_due_date_of_its_whole():
+    jobs = (
+        Job("other", (op(M1=5),), due=20),
+        Job("part", (op(M1=5),)),
+        Job("whole", (op(M1=5),), due=10, after=("part",)),
+    )
+    assert solve(Rule.EDD, shop(*jobs)).completions() == {"part": 5, "whole": 10, "other": 15}
+
+
+def test_the_rule_saves_a_setup_where_it_can():
+    jobs = (Job(name, (Operation({"M1": 5}, type=name[0]),)) for name in ("a1", "b1", "a2"))
+    instance = replace(shop(*jobs), setups=(Setup("a", "b", 4), Setup("b", "a", 4)))
+    assert solve(Rule.REGRET, instance).makespan == 19

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from pas_env import Generator, InputError, Instance, Job, Operation, ShopState, builtin, check
+from pas_env import Generator, InputError, Instance, Job, Operation, Pallet, ShopState, builtin, check
 from pas_env.graph import CANDIDATES, FEATURES
 from tests import twin
+from tests.mixed_shops import mixed_shop
+from tests.shops import op, shop
 
 SMALL = Generator(4, (1, 4), 3, 3, 2, pallets_per_operation=(0, 3), times=(0, 30), clamping_times=(0, 6))
 
@@ -41,12 +43,67 @@ def test_passes_both_env_checkers(options):
 
 @pytest.mark.parametrize("window", [True, False])
 @pytest.mark.parametrize("choose_stations", [True, False])
-def test_legal_play_ends_feasible_and_rewards_sum_to_the_makespan(window, choose_stations):
-    env = make(generator=SMALL, window=window, choose_stations=choose_stations, strict=True)
-    for seed in range(30):
+@pytest.mark.parametrize("defer_unloads", [True, False])
+def test_legal_play_ends_feasible_and_rewards_sum_to_the_makespan(window, choose_stations, defer_unloads):
+    env = make(
+        generator=SMALL, window=window, choose_stations=choose_stations, defer_unloads=defer_unloads, strict=True
+    )
+    for seed in range(15):
         total = play_randomly(env, seed)
         assert check(env.instance, env.schedule()) == []
         assert total == pytest.approx(-env.schedule().makespan)
+
+
+def test_legal_play_never_ends_early_in_any_mix_of_features_or_from_any_state():
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        state = ShopState(mixed_shop(rng))
+        while state.remainders:
+            window, stations, defer = (rng.random(3) < 0.5).tolist()
+            env = make(instance=state, window=window, choose_stations=stations, defer_unloads=defer, strict=True)
+            total, schedule = play_randomly(env, seed), env.schedule()
+            assert check(state, schedule) == []
+            assert total == pytest.approx(-schedule.objective(state.instance), abs=1e-6)
+            state = ShopState.during(state.instance, schedule, state.now + 1 + int(rng.integers(schedule.makespan + 1)))
+
+
+def test_a_deferred_unload_is_offered_beside_staying_on_the_pallet():
+    # Load 2 and cut 5. Then either cut 4 on the same pallet at once, or unload for 3.
+    env = make(instance=shop([op("F1", M1=5), op("F1", "F2", M1=4)]), defer_unloads=True)
+    env.reset()
+    env.step(0)
+    assert [(c.operation, c.machine, c.begin, c.finish) for c in env.candidates()] == [
+        (1, None, 7, 10),
+        (2, "M1", 7, 11),
+    ]
+    env.step(0)
+    assert [(c.operation, c.pallet, c.begin) for c in env.candidates()] == [(2, "F2", 10)]
+
+
+def bound_shop(*operations):
+    pallets = Pallet("F1", 0, 0), Pallet("F2", 0, 0)
+    return Instance(machines=("M1", "M2"), pallets=pallets, jobs=(Job("J", operations),), pallet_binding="machine")
+
+
+def test_a_pallet_is_not_bound_where_that_would_strand_a_later_operation():
+    env = make(instance=bound_shop(op("F1", "F2", M1=1, M2=1), op("F1", M2=1)), window=False)
+    env.reset()
+    assert {(c.pallet, c.machine) for c in env.candidates()} == {("F1", "M2"), ("F2", "M1"), ("F2", "M2")}
+
+
+def test_a_shop_without_a_feasible_allocation_is_reported():
+    with pytest.raises(InputError, match="no feasible allocation"):
+        make(instance=bound_shop(op("F1", M1=1), op("F1", M2=1)))
+
+
+def test_parts_come_first_and_then_every_path_and_every_member_of_a_group_is_offered():
+    whole = Job("whole", (op(M1=1),) * 5, after=("part",), alternatives=(((1, 2), (3,)),), any_order=((4, 5),))
+    env = make(instance=Instance(machines=("M1",), jobs=(whole, Job("part", (op(M1=1),)))))
+    env.reset()
+    for offered in [("part", 1)], [("whole", 1), ("whole", 3)], [("whole", 4), ("whole", 5)], [("whole", 4)]:
+        assert [candidate[:2] for candidate in env.candidates()] == offered
+        ended = env.step(len(offered) - 1)[2]
+    assert ended and env.schedule().makespan == 4
 
 
 def test_rewards_sum_to_the_weighted_tardiness():

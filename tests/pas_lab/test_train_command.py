@@ -44,7 +44,6 @@ def test_a_policy_is_never_overwritten_by_a_new_run(files, tmp_path, capsys):
         (["--device", "abacus"], "device 'abacus' cannot be used"),
         (["--start", "shipped", "--width", "8"], "cannot change the checkpoint"),
         (["wmfs01", "wmfs02"], "three different instances"),
-        (["wmfs01", "wmfs02", "modules"], "cannot handle auxiliary modules"),
     ],
 )
 def test_bad_input_is_named(options, cause, tmp_path, capsys):
