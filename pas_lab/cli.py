@@ -11,6 +11,8 @@ is printed without a traceback. A script such as evaluate.py is `sys.exit(main([
 """
 
 import argparse
+import codecs
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -37,6 +39,7 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    _print_any_text()
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="pas", description="Scheduling for pallet automation systems.")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
@@ -58,13 +61,31 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(name: str, parser: argparse.ArgumentParser, words: list[str]) -> int:
-    from pas_env.errors import InputError  # Not at the top: importing pas_env takes longer than `pas --help` should.
+    from pas_env.errors import InputError  # Not at the top: these take longer to import than `pas --help` should.
+    from pas_lab.installation import find_clash
 
-    command = import_module(f"pas_lab.commands.{name}")
-    parser.description = command.__doc__
-    command.add_arguments(parser)
     try:
+        if clash := find_clash():
+            raise InputError(clash)
+        command = import_module(f"pas_lab.commands.{name}")
+        parser.description = command.__doc__
+        command.add_arguments(parser)
         return command.run(parser.parse_intermixed_args(words))
     except InputError as error:
         print(f"pas {name}: {error}", file=sys.stderr)
         return BAD_INPUT
+
+
+def _print_any_text() -> None:
+    """Whatever the locale, a file name is printed as the bytes that it came as, and other text is at worst escaped."""
+
+    def stand_in(error: UnicodeError) -> tuple[str | bytes, int]:
+        try:
+            return codecs.lookup_error("surrogateescape")(error)
+        except UnicodeError:
+            return codecs.backslashreplace_errors(error)
+
+    codecs.register_error("pas", stand_in)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="pas")

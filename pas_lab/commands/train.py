@@ -5,16 +5,18 @@ three fifths of them, selects on one fifth, and shows the gain on the last.
 """
 
 import argparse
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
+from typing import TYPE_CHECKING
 
 import numpy as np
-import torch
 
 from agents.policy import Policy
 from agents.training.curriculum import Curriculum, ratio
-from agents.training.loop import train
 from agents.training.settings import PRESETS, STAGES, Settings
 from pas_env.errors import InputError
 from pas_env.instance import Instance
@@ -23,6 +25,10 @@ from pas_env.schedule import Schedule
 from pas_env.state import ShopState
 from pas_lab.inputs import load_instance
 from pas_lab.methods import METHODS
+from pas_lab.options import count
+
+if TYPE_CHECKING:
+    from agents.training.loop import Mapper
 
 TEACHER_ITERATIONS = 20  # of `search` on each instance: about a tenth of a second
 
@@ -43,6 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rounds", type=int, help="of message passing")
     add("--blind-to", nargs="+", metavar="FEATURE", help="candidate features to hide, for ablations")
     add("--device", default="cpu", help="for the updates, such as cuda")
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--threads", type=count, default=1, metavar="N", help="that play the episodes (default: 1)")
+    where("--ray", metavar="ADDRESS", help="play the episodes on Ray: `local`, or a cluster's HOST:PORT")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -53,13 +62,18 @@ def run(args: argparse.Namespace) -> int:
         curriculum, held_out = Curriculum.own([load_instance(name) for name in args.files], settings.seed)
     else:
         curriculum, held_out = Curriculum.general(settings.validation_size), []
-    torch.set_num_threads(1)  # The batches are too small to gain from more.
-    np.empty(30_000_000, np.uint8)  # Once glibc has freed a block this large, it reuses memory: 15% faster.
-    print(f"Training into {args.out}. The first run compiles for a minute or two.", flush=True)
-    progress = train(args.out, settings, curriculum, search if args.teacher == "search" else rule, rule, start)
-    print(
-        f"{progress.decisions:,} decisions in {progress.seconds / 60:.1f} minutes; objective over the rule's: {progress}"
-    )
+    with _mapper(args.ray, args.threads) as mapper:
+        import torch  # Not at the top: the help, a refusal and a worker that only teaches need not wait for it.
+
+        from agents.training.loop import train
+
+        torch.set_num_threads(1)  # The batches are too small to gain from more.
+        np.empty(30_000_000, np.uint8)  # Once glibc has freed a block this large, it reuses memory: 15% faster.
+        print(f"Training into {args.out}. The first run compiles for a minute or two.", flush=True)
+        teacher = search if args.teacher == "search" else rule
+        progress = train(args.out, settings, curriculum, teacher, rule, start, mapper)
+    minutes = progress.seconds / 60
+    print(f"{progress.decisions:,} decisions in {minutes:.1f} minutes; objective over the rule's: {progress}")
     if start and held_out:
         before, after = (
             fmean(ratio(instance, policy.solve(instance), rule(instance)) for instance in held_out)
@@ -68,6 +82,21 @@ def run(args: argparse.Namespace) -> int:
         names = ", ".join(instance.name for instance in held_out)
         print(f"Held out ({names}): {before:.3f} before, {after:.3f} after, a gain of {1 - after / (before or 1):.1%}")
     return 0
+
+
+@contextmanager
+def _mapper(address: str | None, threads: int) -> Iterator["Mapper"]:
+    """Where the episodes are played. Each has a seed of its own, so this changes no result."""
+    if address is not None:
+        from pas_lab.cluster import connect  # Ray is optional.
+
+        with connect(address) as cluster:
+            yield cluster.map
+    elif threads > 1:
+        with ThreadPoolExecutor(threads) as pool:
+            yield pool.map
+    else:
+        yield map
 
 
 def _settings(args: argparse.Namespace, start: Policy | None) -> Settings:

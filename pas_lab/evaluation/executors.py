@@ -60,6 +60,24 @@ class Processes:
                 pool.shutdown()
 
 
+def ray_executor(address: str, workers: int | None = None) -> Executor:
+    """Ray's workers, `local` or of the cluster at HOST:PORT. If one dies, its trial starts again on another."""
+    from pas_lab.cluster import TaskLostError, connect, require_answer  # Ray is optional.
+
+    require_answer(address)  # Now, not after the wait for the compiler.
+
+    def execute(trials: Sequence[Trial], stop: Stop) -> Iterator[Outcome]:
+        if not trials:
+            return
+        with connect(address) as cluster:
+            threads = max(trial.threads for trial in trials)
+            for index, result in cluster.as_completed(perform, trials, workers, threads, stop):
+                lost = isinstance(result, TaskLostError)
+                yield Outcome(trials[index].key, trials[index].row("failed", str(result))) if lost else result
+
+    return execute
+
+
 def _submit(pool: ProcessPoolExecutor, trial: Trial) -> Future[Outcome]:
     # A terminal sends Ctrl-C to the workers too. They inherit this mask, so it cannot hit one that is still starting.
     usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})

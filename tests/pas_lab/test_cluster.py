@@ -1,0 +1,163 @@
+"""Evaluation and training on a real Ray, which is started once."""
+
+import os
+import shutil
+import signal
+import socket
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import chdir
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+import ray
+
+from agents import Policy
+from agents.checkpoint import checksum, read_tensors
+from agents.training.progress import TRAINING_FORMAT
+from pas_env import Generator, InputError, builtin, write_instance
+from pas_env.online.scenario import BUILTIN_EVENTS
+from pas_lab.cli import main
+from pas_lab.cluster import Cluster, connect
+from pas_lab.evaluation.executors import ray_executor
+from pas_lab.evaluation.running import evaluate
+from pas_lab.evaluation.trials import perform, plan
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """Started from a folder with someone else's `agents`, which the workers must not take for ours."""
+    folder = tmp_path_factory.mktemp("project")
+    (folder / "agents.py").write_text("raise SystemError('not ours')")
+    with chdir(folder), connect("local") as started:
+        yield started
+
+
+@pytest.fixture(autouse=True)
+def in_tmp_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def results(trials, out, *executor):
+    """The rows but for their timings, each with its schedule file."""
+    rows = evaluate(trials, out, *executor).rows
+    return [
+        (replace(row, seconds=None, trace=(), measures=None, environment=""), Path(out, row.schedule).read_text())
+        for row in rows
+    ]
+
+
+def refusal(address, capsys):
+    assert main(["train", "--out", "run", "--ray", address]) == 2
+    assert main(["evaluate", "wmfs01", "--method", "rule", "--out", "out", "--ray", address]) == 2
+    assert list(Path().iterdir()) == []
+    training, evaluation = (line.partition(": ")[2] for line in capsys.readouterr().err.splitlines())
+    assert training == evaluation
+    return training
+
+
+def test_ray_is_optional(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "ray", None)
+    monkeypatch.delitem(sys.modules, "pas_lab.cluster")
+    assert "--ray needs Ray" in refusal("local", capsys)
+
+
+@pytest.mark.parametrize("address", ["", "locl", ":6379", "127.0.0.1:99999", "ray://127.0.0.1:10001"])
+def test_a_malformed_address_is_refused(address, capsys):
+    assert "`local` or the HOST:PORT" in refusal(address, capsys)
+
+
+def test_an_address_that_does_not_answer_is_named(capsys):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{deaf.getsockname()[1]}"
+        assert f"{address}: no cluster answers there" in refusal(address, capsys)
+
+
+def test_a_web_server_is_no_cluster():
+    def answer(server):
+        with server.accept()[0] as connection:
+            connection.recv(100)
+            connection.sendall(b"HTTP/1.1 400 Bad Request\r\n\r\n")
+
+    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor() as pool:
+        pool.submit(answer, server)
+        with pytest.raises(InputError, match="not a cluster's head"):
+            ray_executor(f"127.0.0.1:{server.getsockname()[1]}")
+
+
+def test_a_local_ray_is_on_the_loopback_address_and_answers_there(cluster):
+    address = ray.get_runtime_context().gcs_address
+    assert address.startswith("127.0.0.1:")
+    with connect(address) as by_address:
+        assert by_address.source is not None
+
+
+def test_workers_with_other_code_are_refused(cluster):
+    with pytest.raises(InputError, match="its pas-env differs"):
+        Cluster(source="another").map(abs, [1])
+
+
+def test_map_keeps_the_order_and_passes_errors_on(cluster):
+    assert cluster.map(lambda pause: time.sleep(pause) or pause, [0.3, 0, 0.1]) == [0.3, 0, 0.1]
+    with pytest.raises(InputError, match=r"^no built-in instance is called 'x'"):
+        cluster.map(builtin, ["x"])
+
+
+def test_rows_are_the_same_and_workers_need_no_files(cluster):
+    shipped = Policy.load()
+    Policy(shipped.architecture, {name: -weights for name, weights in shipped.weights.items()}).save("inputs")
+    write_instance(builtin("wmfs06"), "inputs/shop.json")
+    shutil.copy(BUILTIN_EVENTS["wmfs06"], "inputs/events.json")
+    trials = plan(["inputs/shop.json"], ["random", "gnn"], runs=2, iterations=2, checkpoint="inputs")
+    trials += plan(["inputs/shop.json"], ["rule"], iterations=1, events="inputs/events.json")
+    shutil.rmtree("inputs")
+    on_ray = results(trials, "ray", ray_executor("local"))
+    assert len(on_ray) == 5
+    assert on_ray == results(trials, "alone")
+
+
+def test_training_gives_the_same_weights_wherever_it_plays(cluster):
+    files = [f"shop{seed}.json" for seed in range(5)]
+    for seed, file in enumerate(files):
+        write_instance(Generator(4, 3, 3, 3, 1)(seed), file)
+    states = set()
+    for out, options in {"alone": [], "threads": ["--threads", "3"], "ray": ["--ray", "local"]}.items():
+        assert main(["train", *files, "--out", out, "--iterations", "2", "--stages", "imitate,ppo", *options]) == 0
+        states.add(checksum(read_tensors(Path(out, "training.safetensors"), TRAINING_FORMAT)[0]))
+    assert len(states) == 1
+
+
+def test_stopping_reaches_the_running_task_and_starts_no_more(cluster, tmp_path):
+    def until_stopped(item, stop):
+        (tmp_path / item).touch()
+        deadline = time.monotonic() + 60
+        while not stop() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return stop()
+
+    assert list(cluster.as_completed(until_stopped, "ab", 1, stop=(tmp_path / "a").exists)) == [(0, True)]
+
+
+def test_a_killed_worker_loses_no_result(cluster, tmp_path, monkeypatch):
+    def killed_once(trial, stop):
+        outcome = perform(trial, stop)
+        if trial.seed == 1 and not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return outcome
+
+    trials = plan(["wmfs04"], ["random"], runs=4)
+    alone = results(trials, "alone")
+    monkeypatch.setattr("pas_lab.evaluation.executors.perform", killed_once)
+    assert results(trials, "ray", ray_executor("local", 1)) == alone
+    assert (tmp_path / "killed").exists()
+
+
+def test_a_run_that_kills_every_worker_becomes_a_failed_row(cluster, monkeypatch):
+    monkeypatch.setattr("pas_lab.cluster.RETRIES", 0)
+    monkeypatch.setattr("pas_lab.evaluation.executors.perform", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+    [row] = evaluate(plan(["wmfs01"], ["rule"]), "out", ray_executor("local")).rows
+    assert (row.status, "lost its worker" in row.message) == ("failed", True)
