@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.search.clock import span
 from baselines.search.prices import Market, reprice
 from baselines.search.routes import Routes
 from baselines.search.sequence import LOAD, UNLOAD, Layout, copy_into
@@ -53,7 +54,7 @@ class Beam(NamedTuple):
     offers: Table
 
 
-def new_beam(shop: Shop, layout: Layout, routes: Routes, width: int, rng: np.random.Generator) -> Beam:
+def new_beam(shop: Shop, layout: Layout, routes: Routes, market: Market, width: int, rng: np.random.Generator) -> Beam:
     """A beam that holds the empty schedule, with room for so many members."""
     jobs, slots = (width, len(shop.jobs)), (width, len(layout.opening))
     first, second = (
@@ -61,7 +62,7 @@ def new_beam(shop: Shop, layout: Layout, routes: Routes, width: int, rng: np.ran
         for _ in range(2)
     )
     first.members[0], first.stages[0], first.held[0] = (NONE, 0, shop.now), routes.origins, layout.opening == NEVER
-    first.free[0] = np.where(first.held[0], shop.now, layout.opening)
+    first.free[0] = market.opening
     status = table(1, STATUS)
     status.members, status.operations_left, status.makespan = 1, len(shop.operations), np.inf
     return Beam(
@@ -106,7 +107,7 @@ def grow(shop: Shop, layout: Layout, routes: Routes, market: Market, beam: Beam,
                 continue
             if child.cost < least:
                 status.leader, least = status.members, child.cost
-            _bear(shop, layout, routes, beam, layer, following, child)
+            _bear(shop, layout, routes, market.clock, beam, layer, following, child)
     return spent
 
 
@@ -121,21 +122,25 @@ def _operations_left(shop: Shop, routes: Routes, stages: np.ndarray) -> int:
 
 
 @inlined
-def _first_station(layout: Layout, free: np.ndarray) -> int:
-    best = layout.first_station
-    for station in range(layout.first_station + 1, layout.first_pallet):
-        if free[station] < free[best]:
-            best = station
+def _first_station(layout: Layout, clock: Table, free: np.ndarray, now: float) -> int:
+    """The one that has been free for the longest, or if it is closed now, that opens first."""
+    best, least = 0, np.inf
+    for station in range(layout.first_station, layout.first_pallet):
+        ready = max(now, free[station])
+        start = span(layout, clock, station, ready, 1)[0]
+        start = start if start > ready + 0.5 else free[station]
+        if start < least:
+            best, least = station, start
     return best
 
 
 @inlined
 def _list_offers(
-    routes: Routes, layer: Layer, member: int, seat: float, window: float, offers: Table
+    layout: Layout, routes: Routes, clock: Table, layer: Layer, member: int, station: int, window: float, offers: Table
 ) -> tuple[int, float]:
     """The legs that may start within `window` of the earliest, and a few more. Returns their count, and that time."""
     stages, free, held = layer.stages[member], layer.free[member], layer.held[member]
-    count, earliest, now = 0, np.inf, layer.members[member].now
+    count, earliest, now, seat = 0, np.inf, layer.members[member].now, free[station]
     for job in range(len(stages)):
         if free[job] > earliest + window:
             continue
@@ -145,7 +150,9 @@ def _list_offers(
             start = max(free[job], seat) if leg.clamping else free[job]
             if leg.kind == LOAD:
                 pallet = np.uint32(leg.pallet)
-                start = np.inf if held[pallet] or index == stage.barred else max(start, free[pallet])
+                start = np.inf if held[pallet] or leg.fit == stage.barred else max(start, free[pallet])
+            if len(layout.closures) and leg.clamping and start < earliest + window:
+                start = span(layout, clock, station, start, leg.clamping)[0]
             offers[count].leg, offers[count].start = index, start
             earliest = min(earliest, max(now, start))
             count += start <= earliest + window and start < np.inf
@@ -161,18 +168,15 @@ def _branch(
     A cost is the price of every slot's time until it is free, or until now if that is later, plus the costs to go.
     """
     status, prices, window = beam.status[0], market.prices, market.outlook.window * shop.unit
-    stages, free = layer.stages[member], layer.free[member]
-    station = _first_station(layout, free) if shop.stations else 0
-    count, earliest = _list_offers(routes, layer, member, free[station], window, beam.offers)
+    stages, free, clock = layer.stages[member], layer.free[member], market.clock
+    station = _first_station(layout, clock, free, layer.members[member].now)
+    count, earliest = _list_offers(layout, routes, clock, layer, member, station, window, beam.offers)
     makespan, to_go = 0.0, 0.0
     for job in range(len(stages)):
         makespan, to_go = max(makespan, free[job]), to_go + market.to_go[stages[job]]
     if not count and makespan < status.makespan:
         status.best, status.makespan = layer.members[member].node, makespan
-    at_once, at_last = (
-        0.0,
-        0.0,
-    )  # the cost of the slots' time at both ends of the window; between them it is interpolated
+    at_once = at_last = 0.0  # the cost of the slots' time at both ends of the window; between them it is interpolated
     for slot in range(len(free)):
         at_once += prices[slot] * max(free[slot], earliest)
         at_last += prices[slot] * max(free[slot], earliest + window)
@@ -181,10 +185,11 @@ def _branch(
         if offer.start > earliest + window:
             continue
         leg, now = routes.legs[offer.leg], max(offer.start, earliest)
-        stage, clamped = stages[leg.job], offer.start + leg.clamping
+        stage, clamped = stages[leg.job], offer.start
         base = at_once + (at_last - at_once) * (now - earliest) / window
         base += to_go + market.to_go[leg.target] - market.to_go[stage]
         if leg.clamping:
+            clamped = span(layout, clock, station, offer.start, leg.clamping)[1]
             base += prices[station] * (max(clamped, now) - max(free[station], now))
         price = prices[leg.job]  # of the job and its pallet, which both stay until the leg ends
         base -= price * max(free[leg.job], now)
@@ -194,7 +199,7 @@ def _branch(
         bar = beam.children[0].cost if status.children == width else np.inf
         option, cost = NONE, base + price * max(clamped, now)
         if leg.kind != UNLOAD and cost < bar:
-            option, cost = _cheapest_machine(shop, layout, prices, free, leg, clamped, now, price)
+            option, cost = _cheapest_machine(shop, layout, market, free, leg, clamped, now, price)
             cost += base
         key = layer.members[member].key ^ beam.keys[stage] ^ beam.keys[leg.target]
         seen = _seen(beam.seen, key)
@@ -206,14 +211,14 @@ def _branch(
 
 @inlined
 def _cheapest_machine(
-    shop: Shop, layout: Layout, prices: np.ndarray, free: np.ndarray, leg: Row, ready: float, now: float, price: float
+    shop: Shop, layout: Layout, market: Market, free: np.ndarray, leg: Row, ready: float, now: float, price: float
 ) -> tuple[int, float]:
     best, least = NONE, np.inf
     for index in range(leg.first_option, leg.end_option):
         option = shop.options[index]
         machine = np.uint32(layout.first_machine + option.machine)
-        end = max(now, max(ready, free[machine]) + option.time)
-        cost = price * end + prices[machine] * (end - max(free[machine], now))
+        end = max(now, span(layout, market.clock, machine, max(ready, free[machine]), option.time + leg.extra)[1])
+        cost = price * end + market.prices[machine] * (end - max(free[machine], now))
         if cost < least:
             best, least = index, cost
     return best, least
@@ -246,7 +251,9 @@ def _make_room(heap: Table, status: Row, width: int, cost: float) -> int:
 
 
 @inlined
-def _bear(shop: Shop, layout: Layout, routes: Routes, beam: Beam, layer: Layer, following: Layer, child: Row) -> None:
+def _bear(
+    shop: Shop, layout: Layout, routes: Routes, clock: Table, beam: Beam, layer: Layer, following: Layer, child: Row
+) -> None:
     """Add a child to the following layer."""
     status, leg = beam.status[0], routes.legs[child.leg]
     member, node, parent = following.members[status.members], beam.nodes[status.nodes], layer.members[child.parent]
@@ -258,18 +265,18 @@ def _bear(shop: Shop, layout: Layout, routes: Routes, beam: Beam, layer: Layer, 
     copy_into(stages, layer.stages[child.parent])
     copy_into(free, layer.free[child.parent])
     copy_into(held, layer.held[child.parent])
-    start = max(free[leg.job], free[leg.pallet]) if leg.kind == LOAD else free[leg.job]
+    start = end = max(free[leg.job], free[leg.pallet]) if leg.kind == LOAD else free[leg.job]
     if leg.clamping:
-        station = _first_station(layout, free)
-        start = max(start, free[station])
-        free[station] = start + leg.clamping
-    end = start + leg.clamping
-    if leg.kind != UNLOAD and shop.options[child.option].time:
+        station = _first_station(layout, clock, free, parent.now)
+        start, end = span(layout, clock, station, max(start, free[station]), leg.clamping)
+        free[station] = end
+    length = 0.0 if leg.kind == UNLOAD else shop.options[child.option].time + leg.extra
+    if length:
         machine = layout.first_machine + shop.options[child.option].machine
-        end = free[machine] = max(end, free[machine]) + shop.options[child.option].time
+        end = free[machine] = span(layout, clock, machine, max(end, free[machine]), length)[1]
     stages[leg.job], free[leg.job] = leg.target, end
     if leg.pallet != NONE:
-        free[leg.pallet], held[leg.pallet] = end, leg.kind != UNLOAD
+        free[leg.pallet], held[leg.pallet] = end, leg.keeps
     node.parent, node.leg, node.option = parent.node, child.leg, child.option
     member.node, member.key, member.now = status.nodes, child.key, max(parent.now, start)
     status.members, status.nodes = status.members + 1, status.nodes + 1

@@ -6,18 +6,20 @@ import numpy as np
 
 from baselines.search.beam import MEMBER_EFFORT, best_path, grow, new_beam
 from baselines.search.budget import Budget
+from baselines.search.engines import Engine
 from baselines.search.mirror import reflect
 from baselines.search.prices import Outlook, open_market
 from baselines.search.routes import Routes, map_routes
-from baselines.search.sequence import KINDS, LOAD, PROCESS, UNLOAD, Found, Layout, lay_out, new_activities, time_afresh
-from pas_env.compiled import Table
+from baselines.search.sequence import UNLOAD, Found, Layout
+from pas_env.compiled import Table, table
+from pas_env.plan import STEP
 from pas_env.shop import Shop
 
 EFFORT = 110_000  # of an iteration
-LAYERS_PER_OPERATION = 1.7  # its own leg, and mostly an unload
+UNLOADS = 0.7  # for each operation, where they are legs of their own
 MOST_NODES = 16_000_000  # of all threads together: 200 MB
 WIDEST = 20_000
-SPREAD = Outlook(0.1, 0.08, 0.05, 0.08, 0.06, 0.35, 0.3, 0.7, 0.4)  # of the logarithms, from one scout to the next
+SPREAD = Outlook(0.1, 0.08, 0.05, 0.08, 0.06, 0.35, 0.3, 0.7, 0.4, 0.5)  # of the logarithms, from one scout to the next
 SCOUTING = 0.3  # of the budget
 MOST_SCOUTS, SCOUT_WIDTH = 12, 40  # narrower scouts would tell little
 MOST_PASSES, PASS_WIDTH = 3, 500  # after the scouts
@@ -30,6 +32,7 @@ class Course(NamedTuple):
     shop: Shop
     layout: Layout
     routes: Routes
+    engine: Engine
 
 
 class Trial(NamedTuple):
@@ -38,9 +41,8 @@ class Trial(NamedTuple):
     tilt: np.ndarray  # of its outlook, in units of SPREAD
 
 
-def chart(shop: Shop) -> Course:
-    layout = lay_out(shop)
-    return Course(shop, layout, map_routes(shop, layout))
+def chart(engine: Engine) -> Course:
+    return Course(engine.shop, engine.layout, map_routes(engine.shop, engine.layout), engine)
 
 
 def build(courses: list[Course], budget: Budget, rng: np.random.Generator) -> list[Found]:
@@ -52,7 +54,7 @@ def build(courses: list[Course], budget: Budget, rng: np.random.Generator) -> li
 
     def attempt(course: Course, tilt: np.ndarray, part: Budget) -> None:
         if found := _run_pass(course, Outlook(*(np.exp(tilt * SPREAD) * Outlook()).tolist()), part, rng):
-            found = found if course is real else reflect(real.shop, real.layout, course.shop, found)
+            found = found if course is real else real.engine.retime(reflect(real.shop, course.shop, found.plan))
             budget.run.report(found.objective)
             trials.append(Trial(found, course, tilt))
             trials.sort(key=lambda trial: trial.found.objective)
@@ -72,37 +74,41 @@ def build(courses: list[Course], budget: Budget, rng: np.random.Generator) -> li
 
 def sketch(course: Course, rng: np.random.Generator) -> Found:
     """The plan of a beam with a single member, which nothing interrupts."""
-    shop, layout, routes = course
-    beam = new_beam(shop, layout, routes, 1, rng)
-    grow(shop, layout, routes, open_market(shop, layout, routes, Outlook(), beam.layers[0].free[0]), beam, 1, np.inf)
-    return _time_path(shop, layout, routes, best_path(beam))
+    shop, layout, routes, _ = course
+    market = open_market(shop, layout, routes, Outlook())
+    beam = new_beam(shop, layout, routes, market, 1, rng)
+    grow(shop, layout, routes, market, beam, 1, np.inf)
+    return _time_path(course, best_path(beam))
 
 
 def _width(course: Course, budget: Budget, operations: int) -> float:
     """The width at which so many operations would use up the budget."""
-    return (
-        budget.left * EFFORT / ((MEMBER_EFFORT + len(course.layout.opening)) * LAYERS_PER_OPERATION * (operations + 1))
-    )
+    layers = (operations + 1) * (1 if course.shop.on_machine else 1 + UNLOADS)
+    return budget.left * EFFORT / ((MEMBER_EFFORT + len(course.layout.opening)) * layers)
 
 
 def _run_pass(course: Course, outlook: Outlook, budget: Budget, rng: np.random.Generator) -> Found | None:
     """A plan, unless the run ends first. Once the budget is spent, the pass goes on with a single member."""
-    (shop, layout, routes), size = course, len(course.shop.operations)
+    (shop, layout, routes, _), size = course, len(course.shop.operations)
     room = max(1, int(min(2 * _width(course, budget, size), WIDEST, MOST_NODES / (2 * size * budget.run.threads))))
-    beam = new_beam(shop, layout, routes, room, rng)
-    market, status = open_market(shop, layout, routes, outlook, beam.layers[0].free[0]), beam.status[0]
+    market = open_market(shop, layout, routes, outlook)
+    beam = new_beam(shop, layout, routes, market, room, rng)
+    status = beam.status[0]
     while status.members:
         if budget.halted:
             return None
         width = max(1, min(room, int(_width(course, budget, status.operations_left))))
         budget.spent += grow(shop, layout, routes, market, beam, width, float(EFFORT)) / EFFORT
-    return _time_path(shop, layout, routes, best_path(beam))
+    return _time_path(course, best_path(beam))
 
 
-def _time_path(shop: Shop, layout: Layout, routes: Routes, path: Table) -> Found:
-    legs = routes.legs[path.leg]
-    unloads = legs.kind == UNLOAD
-    by_operation = np.flatnonzero(~unloads)[np.argsort(legs.operation[~unloads])]
-    activities = new_activities(shop, layout, path.option[by_operation], legs.fit[by_operation])
-    order = KINDS * legs.operation[:, None].astype(np.int64) + [LOAD, PROCESS, UNLOAD]
-    return time_afresh(shop, layout, activities, order[np.column_stack([~unloads, ~unloads, unloads])])
+def _time_path(course: Course, path: Table) -> Found:
+    """Each leg's place in the path stands in for its time."""
+    legs, plan = course.routes.legs[path.leg], table(len(course.shop.operations), STEP)
+    cuts, unloads = np.flatnonzero(legs.kind != UNLOAD), np.flatnonzero(legs.kind == UNLOAD)
+    places = cuts[np.argsort(legs.operation[cuts])]
+    plan.operation, plan.option, plan.fit = np.arange(len(plan)), path.option[places], legs.fit[places]
+    plan.load_start = plan.start = plan.end = plan.unload_start = places
+    plan.unload_start[legs.operation[unloads]] = unloads
+    plan.keep, plan.unload_end = legs.keeps[places] & (plan.unload_start == places), plan.unload_start
+    return course.engine.retime(plan)

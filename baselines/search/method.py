@@ -10,17 +10,17 @@ import numpy as np
 from baselines.cpsat import cpsat
 from baselines.deadline import Deadline
 from baselines.rules import Rule, dispatch
-from baselines.search.annealer import polish
 from baselines.search.breeder import breed
 from baselines.search.budget import Budget
 from baselines.search.builder import build, chart, sketch
+from baselines.search.engines import PlainEngine, engine_for
 from baselines.search.mirror import mirror
 from baselines.search.sequence import Found
 from pas_env.bounds import lower_bound
 from pas_env.compiled import NONE
 from pas_env.errors import UnsupportedError
 from pas_env.generator import Generator
-from pas_env.instance import Feature
+from pas_env.instance import Feature, Instance
 from pas_env.method import Result, Run
 from pas_env.packing import pack
 from pas_env.plan import to_plan, to_schedule
@@ -38,17 +38,20 @@ COOL = 0.1  # the warmth of the last cooling
 CONTENDERS = 3  # the plans that each thread anneals
 COOLING = 0.4  # the iterations of a short cooling, for each operation
 
+KNOWN_TO_BEAM = {Feature.WEIGHTED_TARDINESS, Feature.MACHINE_CLAMPING}
+OVERLOOKED_BY_BEAM = {Feature.MODULES, Feature.SETUPS, Feature.ASSEMBLY}  # Its plans are then timed with these.
+
 # Shares of what is left of the budget.
 BEFORE_PROOF, PROOF = 0.03, 0.5
 BUILDING = 0.7
 BUILDING_FOR_TABU = 0.05
-BUILDING_BLIND = 0.2  # with closures to come, which the beam does not see
+BUILDING_BLIND = 0.15  # with changeovers or assembly, which the beam does not see
+ALLOTTING = 0.15
 SHORT_COOLINGS = 0.6
 
 
 def search(state: ShopState, run: Run) -> Result:
     """The best schedule that the budget allows, and never a worse one than `run.start`."""
-    state.instance.require_only({Feature.WEIGHTED_TARDINESS}, "search")
     shop, bound = pack(state), lower_bound(state)
     start = run.start or _first_schedule(state, shop, run)
     objective = start.objective(state.instance)
@@ -79,11 +82,17 @@ def warm_up() -> None:
 
 
 def _first_schedule(state: ShopState, shop: Shop, run: Run) -> Schedule:
-    if len(shop.jobs) * len(shop.operations) > LARGEST_FOR_RULE:
-        return to_schedule(state, shop, sketch(chart(shop), np.random.default_rng(run.seed)).plan)
+    if len(shop.jobs) * len(shop.operations) > LARGEST_FOR_RULE and state.instance.features <= KNOWN_TO_BEAM:
+        course = chart(engine_for(state.instance)(shop))
+        return to_schedule(state, shop, sketch(course, np.random.default_rng(run.seed)).plan)
     schedule = dispatch(Rule.REGRET, state, run).schedule
     assert schedule is not None
     return schedule
+
+
+def _suits_beam(instance: Instance) -> bool:
+    """A beam that overlooks something is still worth running for the sake of the pallets that it chooses."""
+    return instance.features <= KNOWN_TO_BEAM | (OVERLOOKED_BY_BEAM if instance.pallets else set())
 
 
 class _Team:
@@ -91,17 +100,19 @@ class _Team:
 
     def __init__(self, state: ShopState, shop: Shop, start: Found, pool: ThreadPoolExecutor, run: Run) -> None:
         self.state, self.shop, self.pool, self.run = state, shop, pool, run
-        self.courses = [chart(each) for each in (shop, mirror(state)) if each is not None]
-        self.layout = self.courses[0].layout
+        self.engine = engine_for(state.instance)(shop)
+        self.courses = [chart(self.engine)] if _suits_beam(state.instance) else []
+        if mirrored := mirror(state):
+            self.courses.append(chart(type(self.engine)(mirrored)))
         self.found = [start]  # the best first
         self.rngs = np.random.default_rng(run.seed).spawn(run.threads)
 
     def improve(self, budget: Budget) -> None:
-        if self.layout.splits and (self.shop.fits.pallet == NONE).all():
+        shop, stages = self.shop, {self._cool_briefly: SHORT_COOLINGS, self._cool_best: 1.0}
+        if isinstance(self.engine, PlainEngine) and self.engine.layout.splits and (shop.fits.pallet == NONE).all():
             stages = {self._build: BUILDING_FOR_TABU, self._breed: 1.0}
-        else:
-            building = BUILDING_BLIND if len(self.layout.closures) else BUILDING
-            stages = {self._build: building, self._cool_briefly: SHORT_COOLINGS, self._cool_best: 1.0}
+        elif self.courses:
+            stages = {self._build: BUILDING if self.state.instance.features <= KNOWN_TO_BEAM else BUILDING_BLIND} | stages
         for stage, share in stages.items():
             self._together(stage, budget.part(share))
 
@@ -134,7 +145,7 @@ class _Team:
         return build(self.courses, budget, self.rngs[thread])
 
     def _breed(self, budget: Budget, thread: int) -> list[Found]:
-        return [breed(self.shop, self.layout, self.found, budget, self.rngs[thread])]
+        return [breed(self.shop, self.engine.layout, self.found, budget, self.rngs[thread])]
 
     def _cool_briefly(self, budget: Budget, thread: int) -> list[Found]:
         """Anneal a few of the best plans in turn, each time at a random warmth."""
@@ -142,11 +153,11 @@ class _Team:
         coolings = max(len(plans), int(budget.left / (COOLING * len(self.shop.operations))))
         for number, part in enumerate(budget.split(coolings)):
             place = number % len(plans)
-            plans[place] = polish(self.shop, self.layout, plans[place], COOL ** rng.random(), part, rng)
+            plans[place] = self.engine.polish(plans[place], COOL ** rng.random(), part, rng)
         return plans
 
     def _cool_best(self, budget: Budget, thread: int) -> list[Found]:
-        return [polish(self.shop, self.layout, self.found[0], COOL, budget, self.rngs[thread])]
+        return [self.engine.polish(self.found[0], COOL, budget, self.rngs[thread])]
 
     def _together(self, stage: Callable[[Budget, int], list[Found]], budget: Budget) -> None:
         if budget.over or budget.solved:

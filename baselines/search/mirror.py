@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from baselines.search.sequence import Found, Layout, from_plan, time_afresh
-from pas_env.instance import Pallet
+from pas_env.compiled import Table
+from pas_env.instance import Feature, Pallet
 from pas_env.packing import pack
 from pas_env.shop import Shop
 from pas_env.state import ShopState
@@ -16,23 +16,25 @@ _OPPOSITES = (("load_start", "unload_end"), ("load_end", "unload_start"), ("star
 def mirror(state: ShopState) -> Shop | None:
     """The shop with every job reversed, if nothing ties its plan to the clock."""
     instance = state.instance
-    if state.fixed or state.closed or instance.objective != "makespan" or any(job.release for job in instance.jobs):
+    if state.fixed or state.closed or any(job.release for job in instance.jobs):
+        return None
+    if instance.features - {Feature.MACHINE_CLAMPING}:
         return None
     jobs = tuple(replace(job, operations=job.operations[::-1]) for job in instance.jobs)
     pallets = tuple(Pallet(pallet.name, pallet.unload, pallet.load) for pallet in instance.pallets)
     return pack(ShopState(replace(instance, jobs=jobs, pallets=pallets)))
 
 
-def reflect(shop: Shop, layout: Layout, mirrored: Shop, found: Found) -> Found:
-    """The plan for `shop` that is a plan for its mirror played backwards."""
+def reflect(shop: Shop, mirrored: Shop, plan: Table) -> Table:
+    """The plan for `shop` that is a plan for its mirror played backwards. Its times are negative."""
     own, jobs = shop.operations, shop.jobs[shop.operations.job]
     twins = jobs.first + jobs.end - 1 - np.arange(len(own))
-    backward, theirs = found.plan[twins], mirrored.operations[twins]
+    backward, theirs = plan[np.argsort(plan.operation)[twins]], mirrored.operations[twins]
     plan = backward.copy()
+    plan.operation = np.arange(len(own))
     plan.option += own.first_option - theirs.first_option
     plan.fit += own.first_fit - theirs.first_fit
     plan.keep = np.append(backward.keep[1:], False)
     for early, late in _OPPOSITES:
         plan[early], plan[late] = -backward[late], -backward[early]
-    sequence = from_plan(shop, layout, plan)
-    return time_afresh(shop, layout, sequence.activities, sequence.order)
+    return plan

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.search.clock import as_felt, new_clock
 from baselines.search.routes import Routes
 from baselines.search.sequence import UNLOAD, Layout
-from pas_env.compiled import NONE, Row, inlined, kernel
+from pas_env.compiled import NEVER, NONE, Row, Table, inlined, kernel
 from pas_env.shop import Shop
 
 STATION_EMPHASIS = 2.0  # idle time at a station is harder to make up than elsewhere
@@ -32,10 +33,14 @@ class Outlook(NamedTuple):
     step: float = 0.1  # how far each round moves the forecasts
     urgency: float = 4.0  # with weighted tardiness: the price of lateness, against all other prices together
     window: float = 0.45  # how long a leg may be waited for, in the shop's unit of time
+    night: float = 0.1  # the pace of the clock while all stations or all machines are closed
 
 
 class Market(NamedTuple):
     outlook: Outlook
+    clock: Table  # all times here and in the beam are felt ones
+    opening: np.ndarray  # (slots,)
+    dues: np.ndarray  # (jobs,)
     stretch: np.ndarray  # (slots,)
     forecasts: np.ndarray  # (slots,)
     prices: np.ndarray  # (slots,) of time
@@ -47,8 +52,10 @@ class Market(NamedTuple):
     costs: np.ndarray  # (fits,) and what processing costs there
 
 
-def open_market(shop: Shop, layout: Layout, routes: Routes, outlook: Outlook, free: np.ndarray) -> Market:
-    """The prices at the outset, given when each slot is `free`."""
+def open_market(shop: Shop, layout: Layout, routes: Routes, outlook: Outlook) -> Market:
+    """The prices at the outset."""
+    clock = new_clock(shop, layout, outlook.night)
+    free = as_felt(clock, np.where(layout.opening == NEVER, shop.now, layout.opening))
     slots, stages, fits = len(free), len(routes.stages), len(shop.fits)
     stretch = np.repeat(
         [outlook.job_stretch, outlook.machine_stretch, outlook.station_stretch, outlook.pallet_stretch],
@@ -56,6 +63,9 @@ def open_market(shop: Shop, layout: Layout, routes: Routes, outlook: Outlook, fr
     )
     market = Market(
         outlook=outlook,
+        clock=clock,
+        opening=free,
+        dues=as_felt(clock, shop.jobs.due),
         stretch=stretch,
         forecasts=np.zeros(slots),
         prices=np.zeros(slots),
@@ -109,7 +119,7 @@ def _price_lateness(shop: Shop, market: Market, doubt: float, total: float) -> f
     """
     costs, whole = market.rates[: len(shop.jobs)], 0.0  # the rates are about to be renewed
     for job in range(len(costs)):
-        work, slack = market.loads[job], max(0.0, shop.jobs[job].due - market.forecasts[job])
+        work, slack = market.loads[job], max(0.0, market.dues[job] - market.forecasts[job])
         costs[job] = shop.jobs[job].weight / (work + shop.unit) * math.exp(-slack / doubt) if work else 0.0
         whole += costs[job]
     if not whole:
@@ -139,8 +149,8 @@ def _forecast(
             time = leg.clamping
             if leg.kind != UNLOAD:
                 option = shop.options[market.options[leg.fit]]
-                time += option.time
-                loads[layout.first_machine + option.machine] += option.time
+                time += option.time + leg.extra
+                loads[layout.first_machine + option.machine] += option.time + leg.extra
             if leg.pallet != NONE:
                 loads[leg.pallet] += time
             loads[leg.job] += time
@@ -175,14 +185,16 @@ def _cost_routes(shop: Shop, layout: Layout, routes: Routes, market: Market) -> 
     for index in range(len(routes.stages) - 1, -1, -1):
         stage = routes.stages[index]
         if stage.end_leg - stage.first_leg > 2 and stage.first_leg != shared:
-            shared, favourite = stage.first_leg, _cheapest_leg(layout, routes, market, stage, NONE)
-        known = stage.first_leg == shared and stage.first_leg < stage.end_leg and favourite[0] != stage.barred
-        cheapest = favourite if known else _cheapest_leg(layout, routes, market, stage, stage.barred)
+            shared, favourite = stage.first_leg, _cheapest_leg(shop, layout, routes, market, stage, NONE)
+        known = shared == stage.first_leg < stage.end_leg and routes.legs[favourite[0]].fit != stage.barred
+        cheapest = favourite if known else _cheapest_leg(shop, layout, routes, market, stage, stage.barred)
         market.next_legs[index], market.to_go[index] = cheapest
 
 
 @inlined
-def _cheapest_leg(layout: Layout, routes: Routes, market: Market, stage: Row, barred: int) -> tuple[int, float]:
+def _cheapest_leg(
+    shop: Shop, layout: Layout, routes: Routes, market: Market, stage: Row, barred: int
+) -> tuple[int, float]:
     """The first leg of the cheapest route from a stage, and the route's cost."""
     rates, best, least = market.rates, NONE, 0.0
     for index in range(stage.first_leg, stage.end_leg):
@@ -190,6 +202,9 @@ def _cheapest_leg(layout: Layout, routes: Routes, market: Market, stage: Row, ba
         cost = market.to_go[leg.target] + (0.0 if leg.kind == UNLOAD else market.costs[leg.fit])
         if leg.clamping:
             cost += leg.clamping * (rates[leg.job] + rates[leg.pallet] + rates[layout.first_station])
-        if index != barred and (best == NONE or cost < least):
-            best, least = index, cost
+        if leg.extra:
+            machine = layout.first_machine + shop.options[market.options[leg.fit]].machine
+            cost += leg.extra * (rates[leg.job] + rates[leg.pallet] + rates[machine])
+        if leg.fit != barred and (best == NONE or cost < least):
+            best, least = np.int64(index), cost
     return best, least

@@ -1,7 +1,8 @@
 """Every way through each job, as a graph of *stages* joined by *legs*.
 
 A stage says which operation is done, on which pallet, and whether the workpiece is still on it. A leg is an unload,
-or the processing of the next operation with the load that it needs. Legs lead to stages with higher numbers.
+or the processing of the next operation with the load that it needs. With clamping on the machine, the unload is part
+of that leg. Legs lead to stages with higher numbers.
 """
 
 from typing import NamedTuple
@@ -12,10 +13,11 @@ from baselines.search.sequence import LOAD, PROCESS, UNLOAD, Layout
 from pas_env.compiled import NEVER, NONE, Row, Table, columns, inlined, kernel, table
 from pas_env.shop import Shop
 
-# The stages off an operation's pallets share their legs, but each bars the one that goes straight back.
+# The stages off an operation's pallets share their legs, but each bars the fit that goes straight back.
 STAGE = columns(first_leg=np.uint32, end_leg=np.uint32, barred=np.int32)
 LEG = columns(
     kind=np.uint8,  # of its first activity
+    keeps=np.bool_,  # whether it ends on the pallet
     job=np.uint32,
     pallet=np.int32,  # a slot, or NONE
     operation=np.uint32,
@@ -23,7 +25,8 @@ LEG = columns(
     first_option=np.uint32,  # none for an unload
     end_option=np.uint32,
     target=np.uint32,
-    clamping=np.float64,  # the time of its load or unload
+    clamping=np.float64,  # the time of its load or unload at a station,
+    extra=np.float64,  # or of those on the machine
 )
 
 
@@ -38,7 +41,20 @@ def map_routes(shop: Shop, layout: Layout) -> Routes:
     stages.barred = NONE
     routes = Routes(stages, legs, np.zeros(len(shop.jobs), np.uint32))
     _fill(shop, layout.first_pallet, routes)
-    return routes
+    return _clamp_on_machines(shop, routes) if shop.on_machine else routes
+
+
+def _clamp_on_machines(shop: Shop, routes: Routes) -> Routes:
+    """Drop the unloads, and let each other leg come in two: one that keeps the pallet, and one that releases it."""
+    stages, legs = routes.stages, routes.legs[: max(len(shop.fits), routes.stages.end_leg.max())]
+    fits, twins = shop.fits[legs.fit], legs.repeat(2)
+    twins.extra, twins.clamping = twins.clamping, 0
+    releasing = twins[1::2]
+    releasing.extra, releasing.target, releasing.keeps = releasing.extra + fits.unload, legs.target + legs.keeps, False
+    possible = (np.column_stack([fits.keep_cost, fits.release_cost]) < NEVER).ravel() & (twins.kind != UNLOAD)
+    places = np.append(0, np.cumsum(possible))[::2]
+    stages.first_leg, stages.end_leg = places[stages.first_leg], places[stages.end_leg]
+    return Routes(stages, twins[possible], routes.origins)
 
 
 @kernel
@@ -80,5 +96,6 @@ def _describe(shop: Shop, first_pallet: int, leg: Row, kind: int, operation: int
     leg.kind, leg.job, leg.operation, leg.fit = PROCESS if fit.pallet == NONE else kind, work.job, operation, row
     leg.pallet = NONE if fit.pallet == NONE else first_pallet + fit.pallet
     leg.first_option, leg.end_option = work.first_option, work.first_option if kind == UNLOAD else work.end_option
-    leg.target = _stage(work.job, row) + (kind == UNLOAD or fit.pallet == NONE)
+    leg.keeps = kind != UNLOAD and fit.pallet != NONE
+    leg.target = _stage(work.job, row) + (not leg.keeps)
     leg.clamping = fit.load if kind == LOAD else fit.unload if kind == UNLOAD else 0

@@ -83,7 +83,7 @@ def new_activities(shop: Shop, layout: Layout, options: np.ndarray, fits: np.nda
     activities = table(KINDS * len(options), ACTIVITY)
     activities.job = np.repeat(shop.operations.job, KINDS)
     activities.kind = np.tile(np.arange(KINDS), len(options))
-    activities.choice, activities.position = _by_kind(fits, options, fits), NONE
+    activities.choice, activities.position = by_kind(fits, options, fits), NONE
     _describe_all(shop, layout, activities)
     return activities
 
@@ -98,7 +98,7 @@ def time_afresh(shop: Shop, layout: Layout, activities: Table, order: np.ndarray
 def from_plan(shop: Shop, layout: Layout, plan: Table) -> Sequence:
     """The sequence of a plan. Once timed, none of its activities starts later than in the plan."""
     activities = new_activities(shop, layout, plan.option, plan.fit)
-    stations = layout.first_station + _by_kind(plan.load_station, plan.load_station, plan.unload_station)
+    stations = layout.first_station + by_kind(plan.load_station, plan.load_station, plan.unload_station)
     activities.resource = np.where(activities.at_station, stations, activities.resource)
 
     # Among equal starts, the hold that ends first goes first: activities of no length must not interleave two holds.
@@ -106,7 +106,7 @@ def from_plan(shop: Shop, layout: Layout, plan: Table) -> Sequence:
     hold = np.repeat(np.cumsum(opens) - 1, KINDS)
     hold_starts = plan.load_start[opens][hold]
     hold_ends = plan.unload_end[~plan.keep][hold]
-    starts = _by_kind(plan.load_start, plan.start, plan.unload_start)
+    starts = by_kind(plan.load_start, plan.start, plan.unload_start)
     order = np.lexsort((hold_starts, hold_ends, starts, ~activities.exists))
     return Sequence(activities, order.astype(np.uint32), np.array([activities.exists.sum()]))
 
@@ -166,8 +166,8 @@ def time_list(shop: Shop, layout: Layout, activities: Table, order: np.ndarray, 
             ready = max(ready, free[activity.pallet], shop.pallets[activity.pallet - layout.first_pallet].ready)
             free[activity.pallet] = NEVER
         if seat and activity.at_station:
-            activity.resource = _best_station(layout, free, ready, activity.length)
-        activity.start = _earliest(layout, activity.resource, max(ready, free[activity.resource]), activity.length)
+            activity.resource = best_station(layout, free, ready, activity.length)
+        activity.start = earliest(layout, activity.resource, max(ready, free[activity.resource]), activity.length)
         free[activity.job] = free[activity.resource] = activity.start + activity.length
         if activity.kind == UNLOAD:
             free[activity.pallet] = free[activity.job]
@@ -202,7 +202,7 @@ def copy_into(target: np.ndarray, source: np.ndarray) -> None:
 
 
 @inlined
-def _earliest(layout: Layout, slot: int, ready: int, length: int) -> int:
+def earliest(layout: Layout, slot: int, ready: int, length: int) -> int:
     for index in range(layout.first_closure[slot], layout.first_closure[slot + 1]):
         if ready + length <= layout.closures[index].start:
             break
@@ -211,11 +211,11 @@ def _earliest(layout: Layout, slot: int, ready: int, length: int) -> int:
 
 
 @inlined
-def _best_station(layout: Layout, free: np.ndarray, ready: int, length: int) -> int:
+def best_station(layout: Layout, free: np.ndarray, ready: int, length: int) -> int:
     """Of those with the earliest start, the one that has been idle for the shortest time."""
     best, best_start = layout.first_station, 2 * NEVER
     for station in range(layout.first_station, layout.first_pallet):
-        start = _earliest(layout, station, max(ready, free[station]), length)
+        start = earliest(layout, station, max(ready, free[station]), length)
         if start < best_start or (start == best_start and free[station] > free[best]):
             best, best_start = station, start
     return best
@@ -230,5 +230,5 @@ def _describe_all(shop: Shop, layout: Layout, activities: Table) -> None:
             describe_clamping(shop, layout, activities, index)
 
 
-def _by_kind(load: np.ndarray, process: np.ndarray, unload: np.ndarray) -> np.ndarray:
+def by_kind(load: np.ndarray, process: np.ndarray, unload: np.ndarray) -> np.ndarray:
     return np.column_stack([load, process, unload]).ravel()

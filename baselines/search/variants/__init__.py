@@ -1,0 +1,1 @@
+"""Annealing for shops with any feature beyond a plain PAS and its due dates."""
