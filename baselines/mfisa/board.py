@@ -1,6 +1,6 @@
 """A schedule that grows from the finished product back to its parts. Every time and order here is in reverse."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from baselines.mfisa.tree import Tree
 from pas_env.compiled import NEVER, NONE, Table, columns, inlined, kernel, table
 
 BLOCKED = -2  # in place of an operation to wait for
+UNSET: Any = np.int64(NONE)  # NONE as an argument: for a literal, Numba would compile the callee once more
 
 TASK = columns(
     option=np.int64,  # NONE until it is planned

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.mfisa.board import (
+    UNSET,
     Board,
     completion,
     idle,
@@ -74,7 +75,7 @@ def drive_rule(tree: Tree, board: Board, rule: int) -> None:
 
 @inlined
 def _dispatch(tree: Tree, board: Board, rule: int) -> bool:
-    chosen, way, best = NONE, NONE, (np.inf, NEVER)
+    chosen, way, best = UNSET, UNSET, (np.inf, NEVER)
     for operation in board.open[: board.clock[0].open]:
         for option in range(tree.nodes[operation].first_option, tree.nodes[operation].end_option):
             machine = tree.options[option].machine

@@ -4,6 +4,7 @@ import numpy as np
 
 from baselines.mfisa.board import (
     BLOCKED,
+    UNSET,
     Board,
     awaited,
     completion,
@@ -22,6 +23,9 @@ from baselines.mfisa.board import (
 from baselines.mfisa.tree import Tree
 from pas_env.compiled import NEVER, NONE, inlined, kernel
 
+# How a machine chooses: whether only among its competitive operations, and whether by the longest subsequent path.
+_OOAS, _POS, _ANY = (np.True_, np.True_), (np.True_, np.False_), (np.False_, np.False_)
+
 
 @inlined
 def allocate(tree: Tree, board: Board, ooas: bool, fods: bool) -> None:
@@ -34,7 +38,7 @@ def allocate(tree: Tree, board: Board, ooas: bool, fods: bool) -> None:
         assigned = False
         for machine in range(tree.machines):
             if idle(board, machine):
-                assigned |= _choose(tree, board, machine, ooas, ooas, fods)
+                assigned |= _choose(tree, board, machine, _OOAS if ooas else _ANY, fods)
         occupy(board)
 
 
@@ -44,7 +48,7 @@ def parallelise(tree: Tree, board: Board, fods: bool) -> None:
     for machine in range(tree.machines):
         if not idle(board, machine):
             continue
-        moved, way, least = NONE, NONE, NEVER
+        moved, way, least = UNSET, UNSET, NEVER
         for other in board.machines:  # steps 4 and 5
             option = NONE if other.planned == NONE else option_on(tree, board, other.planned, machine)
             end = NEVER if option == NONE else completion(tree, board, other.planned, option, board.clock[0].now)
@@ -54,7 +58,7 @@ def parallelise(tree: Tree, board: Board, fods: bool) -> None:
             continue
         original = board.tasks[moved].option
         _move(tree, board, moved, way)
-        if not _choose(tree, board, tree.options[original].machine, True, False, fods):  # steps 6 to 13
+        if not _choose(tree, board, tree.options[original].machine, _POS, fods):  # steps 6 to 13
             _move(tree, board, moved, original)
         occupy(board)
 
@@ -92,19 +96,20 @@ def _indicator(tree: Tree, board: Board, planned: int, rival: int, option: int, 
         end_behind(tree, planned, task.option, now, rival, rival_first),
         earliest_completion(tree, board, planned, now, tree.options[option].machine),
     )
-    rival_second = earliest_completion(tree, board, rival, ready, NONE)
+    rival_second = earliest_completion(tree, board, rival, ready, UNSET)
     own, other = subsequent(tree, board, planned), subsequent(tree, board, rival)
     return max(rival_first + other, planned_second + own) / max(task.end + own, rival_second + other)
 
 
 @kernel
-def _choose(tree: Tree, board: Board, machine: int, competitive: bool, longest: bool, fods: bool) -> bool:
+def _choose(tree: Tree, board: Board, machine: int, choice: tuple, fods: bool) -> bool:
     """Plan an operation on an idle machine, and say whether there was one.
 
     Of the schedulable ones, or only the `competitive` ones (Definition 5), it is the best that FODS accepts: by the
     `longest` subsequent path if so asked, then by the earliest end, then by the shortest setup.
     """
-    now, chosen, way, best = board.clock[0].now, NONE, NONE, (np.inf, NEVER, NEVER)
+    competitive, longest = choice
+    now, chosen, way, best = board.clock[0].now, UNSET, UNSET, (np.inf, NEVER, NEVER)
     for operation in board.open[: board.clock[0].open]:
         option = option_on(tree, board, operation, machine)
         if option == NONE or not schedulable(tree, board, operation):
@@ -130,7 +135,7 @@ def _determine(tree: Tree, board: Board, operation: int, machine: int, end: int)
         for other in range(stage.first, stage.end):
             if other == operation or board.tasks[other].option != NONE:
                 continue
-            if earliest_completion(tree, board, other, now, NONE) + subsequent(tree, board, other) < own:
+            if earliest_completion(tree, board, other, now, UNSET) + subsequent(tree, board, other) < own:
                 return False
     elif stage.end - stage.first > 1 and tree.nodes[operation].prior == NONE:  # steps 5 to 8
         own = _path_end(tree, board, operation)

@@ -26,6 +26,7 @@ NODE = columns(
     beyond=np.float64,  # its relative subsequent path, but for the rest of an any-order group
 )
 STAGE = columns(first=np.int64, end=np.int64, parent=np.int64, any_order=np.bool_)
+OPTION = columns(machine=np.int64, time=np.int64)  # With one type of index, each function is compiled once.
 
 
 class Tree(NamedTuple):
@@ -50,7 +51,7 @@ def new_tree(shop: Shop) -> Tree:
     leads_to = np.where(stages.end < jobs.end, stages.end, shop.jobs.first[jobs.whole])
     stages.parent = np.where((stages.end == jobs.end) & (jobs.whole == NONE), NONE, nodes.stage[leads_to])
     _measure_paths(nodes, stages, found)
-    return Tree(nodes, stages, shop.options, shop.setups, shop.machines)
+    return Tree(nodes, stages, shop.options[["machine", "time"]].astype(OPTION), shop.setups, shop.machines)
 
 
 def _stages(shop: Shop) -> Iterator[list[range]]:

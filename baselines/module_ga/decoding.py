@@ -14,7 +14,7 @@ from baselines.chance import new_stream
 from pas_env.compiled import NONE, Table, columns, inlined, kernel, table
 from pas_env.plan import STEP, to_schedule
 from pas_env.schedule import Schedule
-from pas_env.shop import TOOL, Shop
+from pas_env.shop import Shop
 from pas_env.state import ShopState
 from pas_env.timeline import Timelines, clear, earliest, new_timelines
 
@@ -26,7 +26,7 @@ TIMED = columns(operation=np.int64, start=np.int64, machine_before=np.int64, mod
 
 
 class Bench(NamedTuple):
-    shop: Shop  # with `tools`, even if it has no modules
+    shop: Shop
     timelines: Timelines  # only the closures are booked
     jobs: Table
     uses: Table  # machines, then modules
@@ -35,8 +35,6 @@ class Bench(NamedTuple):
 
 
 def new_bench(shop: Shop, seed: int) -> Bench:
-    if not len(shop.tools):
-        shop = shop._replace(tools=table(shop.machines, TOOL))
     timelines = new_timelines(shop)
     clear(shop, timelines)
     tables = table(len(shop.jobs), PROGRESS), table(len(shop.tools), USE), table(len(shop.operations), TIMED)

@@ -1,6 +1,6 @@
 """The iterated local search of section 4.6: k-insertion along the critical paths of tardy jobs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -147,9 +147,13 @@ def _best_neighbour(bench: Bench, graph: Graph, genes: np.ndarray, last: int) ->
         )
         if not stays_mounted:
             option = other_option(bench, moved, genes[OPTIONS, moved])
-            machine, module = bench.shop.options[option].machine, bench.shop.options[option].module
-            on_machine = _find_slots(bench, graph, moved, machine, NONE, graph.machine_slots)
-            on_module = _find_slots(bench, graph, moved, NONE, module, graph.module_slots)
+            machine, module, none = (
+                bench.shop.options[option].machine,
+                bench.shop.options[option].module,
+                np.int32(NONE),
+            )
+            on_machine = _find_slots(bench, graph, moved, machine, none, graph.machine_slots)
+            on_module = _find_slots(bench, graph, moved, none, module, graph.module_slots)
             for one in graph.machine_slots[:on_machine]:
                 for other in graph.module_slots[:on_module]:
                     if _no_path(nodes, other.after, one.before) and _no_path(nodes, one.after, other.before):
@@ -165,7 +169,7 @@ def _best_neighbour(bench: Bench, graph: Graph, genes: np.ndarray, last: int) ->
 
 
 @kernel
-def _find_slots(bench: Bench, graph: Graph, moved: int, machine: int, module: int, slots: Table) -> int:
+def _find_slots(bench: Bench, graph: Graph, moved: int, machine: Any, module: Any, slots: Table) -> int:
     """Count and list the k-insertions of Mastrolilli and Gambardella on a `machine`, or else on a `module`.
 
     `moved` goes after what may lead to its job's previous operation, and before what its next one may lead to.
