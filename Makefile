@@ -1,7 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
+WHEEL := build/wheel
+PYTEST := -m pytest --quiet --numprocesses 2 --dist loadfile
+SITE_PACKAGES := -c 'import sysconfig; print(sysconfig.get_path("purelib"))'
 
-.PHONY: setup demo test lint
+# Many tests start a process, and without bytecode each would parse NumPy, Numba and torch again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: setup demo test test-wheel lint
 
 setup: .venv/installed
 
@@ -14,7 +20,18 @@ demo: setup
 	$(BIN)/pas demo --out out/demo
 
 test: setup
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+	$(BIN)/python $(PYTEST)
+
+# The same tests on the installed wheel, which they must leave untouched. It borrows the libraries of .venv.
+test-wheel: setup
+	rm -rf $(WHEEL)
+	$(BIN)/python -m venv --without-pip $(WHEEL)
+	$(BIN)/python -m build --quiet --no-isolation --outdir $(WHEEL)
+	$(BIN)/pip --python $(WHEEL)/bin/python install --quiet --no-deps $(WHEEL)/*.whl
+	{ $(BIN)/python $(SITE_PACKAGES); pwd; } > "$$($(WHEEL)/bin/python $(SITE_PACKAGES))/borrowed.pth"
+	touch $(WHEEL)/installed
+	PAS_TEST_WHEEL=1 PYTHONSAFEPATH=1 $(WHEEL)/bin/python $(PYTEST) --override-ini pythonpath=
+	! find $(WHEEL)/lib -newer $(WHEEL)/installed | grep .
 
 lint: setup
 	$(BIN)/ruff check .
