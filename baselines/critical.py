@@ -64,7 +64,7 @@ def _index_periods(shop: Shop, plan: Table, tracer: Tracer) -> int:
         job = shop.operations[step.operation].job
         for timeline, start, end in (
             (shop.machines + step.load_station, step.load_start, step.load_end),
-            (shop.options[step.option].machine, step.start, step.end),
+            (np.int64(shop.options[step.option].machine), step.start, step.end),
             (shop.machines + step.unload_station, step.unload_start, step.unload_end),
         ):
             if start == end:
