@@ -1,12 +1,13 @@
-"""Setups and modules. Each machine's work is a circuit, and what follows what on it decides the changeovers.
+"""Setups and modules. What follows what on a machine decides the changeovers.
 
-A changeover is an interval of its own, so it may come before a closed period, or while the module is still elsewhere.
+A changeover has times of its own, so it may come before a closed period, or while the module is still elsewhere.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from itertools import product
+from typing import NamedTuple, TypeVar
 
 from ortools.sat.python import cp_model
 
@@ -24,6 +25,8 @@ from pas_env.state import ShopState
 MOST_ARCS = 60_000  # beyond, an operation can only follow those that are near it in the hint
 CHANGEOVERS: tuple[Kind, ...] = "setup", "mount", "unmount"
 
+_Place = TypeVar("_Place")
+
 
 class Span(NamedTuple):
     start: Expression
@@ -33,7 +36,7 @@ class Span(NamedTuple):
 
 @dataclass
 class Visit:
-    """An operation's time on a machine, or all of a machine's past. It holds its module from mount to unmount."""
+    """An operation's time on a machine, or all of a machine's past."""
 
     type: int
     machines: Mapping[int, Expression]  # 1 for the one that it takes
@@ -41,6 +44,7 @@ class Visit:
     changes: dict[Kind, Span]  # one that is not needed has no length
     finds: dict[int, Expression]  # by module: 1 if it is on the machine already
     leaves: dict[int, Expression]  # by module: 1 if it stays there
+    hold: Span  # from mount to unmount
 
 
 class Order(NamedTuple):
@@ -66,6 +70,10 @@ class ToolingModel(IntervalModel):
         self.on_module: dict[int, list] = defaultdict(list)
 
     def add_resources(self) -> None:
+        instance = self.state.instance
+        closes = any(c.timeline in self.machines and c.end > self.tools[c.timeline].end for c in self.closures)
+        # With nothing to dodge, a changeover may as well adjoin its operation, and needs no interval of its own.
+        self.adjoining = not closes and not (instance.setups and instance.modules)
         self.order = self._order(self.hint, {})
         self.hinted = self._hinted_changes()
         for machine in self.machines:
@@ -73,7 +81,11 @@ class ToolingModel(IntervalModel):
         for index, operation in self.in_time(enumerate(self.operations)):
             if self.options[operation.first_option].machine in self.machines:
                 self.visits[index] = self._visit(index)
-        self._add_circuits()
+        # Holds that touch are far cheaper than circuits, but cannot place a setup, or keep out work of no time.
+        if instance.setups or any(not o.time and o.machine in self.machines for o in self.options):
+            self._add_circuits()
+        else:
+            self._add_handovers()
         for intervals in self.on_module.values():
             self.model.add_no_overlap(intervals)
         super().add_resources()
@@ -100,27 +112,30 @@ class ToolingModel(IntervalModel):
         finds = self._spared(modules, module if index in self.order.finding else NONE)
         leaves = self._spared(modules, module if index in self.order.leaving else NONE)
         changes: dict[Kind, Span] = {}
+        hold = Span(step.block.start, step.block.end - step.block.start, step.block.end)
         if self.state.instance.setups:
             changes["setup"] = self._change(index, "setup", machines)
         if self.state.instance.modules:
             changes["mount"] = self._mounting(index, "mount", machines, modules, finds)
             changes["unmount"] = self._mounting(index, "unmount", machines, modules, leaves)
-            self._add_module_hold(index, modules, changes["mount"].start, changes["unmount"].end)
+            hold = self._module_hold(index, modules, changes["mount"].start, changes["unmount"].end)
         for kind, change in changes.items():
-            self.model.add(change.start >= step.block.end if kind == "unmount" else change.end <= step.block.start)
-        return Visit(self.operations[index].type, machines, step.block.end, changes, finds, leaves)
+            gap = change.start - step.block.end if kind == "unmount" else step.block.start - change.end
+            self.model.add(gap == 0 if self.adjoining and kind != "unmount" else gap >= 0)
+        return Visit(self.operations[index].type, machines, step.block.end, changes, finds, leaves, hold)
 
     def _visit_of_past(self, machine: int) -> Visit:
         past, tool = self._past(machine), self.tools[machine]
         end = max(tool.end, self.shop.now)
-        visit = Visit(tool.type, {machine: True}, end, {"unmount": Span(end, 0, end)}, {}, {})
+        visit = Visit(tool.type, {machine: True}, end, {"unmount": Span(end, 0, end)}, {}, {}, Span(0, end, end))
         if (module := self._place(self.hint, past)[1]) != NONE:
             stays = visit.leaves[module] = self.boolean(past in self.order.leaving)
             # The machine may be closed now, which is no hindrance to an unmount of no time.
             machines = {machine: ~stays} if self._tool(module).unmount else {}
             unmount = visit.changes["unmount"] = self._mounting(past, "unmount", machines, {module: 1}, visit.leaves)
             self.model.add(unmount.start >= end)
-            self.on_module[module].append(self.model.new_interval_var(0, unmount.end, unmount.end, ""))
+            visit.hold = Span(0, unmount.end, unmount.end)
+            self.on_module[module].append(self.model.new_interval_var(*visit.hold, ""))
         return visit
 
     def _taken(self, options: Mapping[int, Expression], column: str, hinted: int) -> dict[int, Expression]:
@@ -154,57 +169,93 @@ class ToolingModel(IntervalModel):
         lengths = cp_model.Domain(0, self.horizon)
         change = Span(self.integer(times, start), self.integer(lengths, length), self.integer(times, start + length))
         self.model.add(change.start + change.length == change.end)
-        for machine, there in machines.items():
+        for machine, there in () if self.adjoining else machines.items():
             self.on_timeline[machine].append(self.model.new_optional_interval_var(*change, there, ""))
         return change
 
-    def _add_module_hold(self, index: int, modules: Mapping, start: Expression, end: Expression) -> None:
-        if not modules:
-            return
+    def _module_hold(self, index: int, modules: Mapping, start: Expression, end: Expression) -> Span:
         hinted = (
             self.hinted[index, "unmount"] + self.order.lengths.get((index, "unmount"), 0) - self.hinted[index, "mount"]
         )
-        length = self.integer(cp_model.Domain(0, self.horizon + 1), hinted)
+        least = 0 if index in self.taken else self.operations[index].least_time
+        length = self.integer(cp_model.Domain(least, self.horizon + 1), hinted)
         self.model.add(start + length == end)
+        self.model.add(length >= self.steps[index].end - self.steps[index].start)
         for module, used in modules.items():
             self.on_module[module].append(self.model.new_optional_interval_var(start, length, end, used, ""))
             self.model.add(start >= self._tool(module).end).only_enforce_if(used)
+        return Span(start, length, end)
+
+    def _add_handovers(self) -> None:
+        """A machine has one hold at a time. A module stays on it by passing from one hold straight to the next."""
+        on_machine, takers, givers = defaultdict(list), defaultdict(list), defaultdict(list)
+        for visit in self.visits.values():
+            for machine, there in visit.machines.items():
+                on_machine[machine].append(self.model.new_optional_interval_var(*visit.hold, there, ""))
+        for intervals in on_machine.values():
+            self.model.add_no_overlap(intervals)
+        places = product(self.machines, range(len(self.state.instance.modules)))
+        for (machine, module), own in self._candidates(places, lambda option: option[:2]).items():
+            for one, other in self.in_time(self._neighbours(self._past(machine), own)):
+                giver, taker = self.visits[one], self.visits[other]
+                if module not in giver.leaves:
+                    continue
+                stays = one in self.order.leaving and self._place(self.hint, one)[1] == module
+                passes = self.boolean(stays and self._is_hinted(machine, one, other))
+                self.model.add_bool_and(giver.machines[machine], taker.machines[machine]).only_enforce_if(passes)
+                givers[one, module].append(passes)
+                if other == self._past(machine):
+                    self._add_last(giver, passes)
+                else:
+                    self.model.add(giver.hold.end == taker.hold.start).only_enforce_if(passes)
+                    takers[other, module].append(passes)
+        for index, visit in self.visits.items():
+            for spared, passings in (visit.finds, takers), (visit.leaves, givers):
+                for module, stays in spared.items():
+                    self.model.add_exactly_one(~stays, *passings[index, module])
 
     def _add_circuits(self) -> None:
         """Each machine goes from its past through the operations that it takes."""
-        candidates = defaultdict(list)
-        for index in sorted((i for i in self.visits if i < len(self.steps)), key=lambda index: self.hint[index].start):
-            for machine in self.visits[index].machines:
-                candidates[machine].append(index)
-        self.complete = sum(len(own) ** 2 for own in candidates.values()) <= MOST_ARCS
-        reach = len(self.steps) if self.complete else MOST_ARCS // (2 * sum(map(len, candidates.values())))
         setups = defaultdict(list)  # by visit: the terms of its setup time
-        for machine in self.machines:
-            own, past = candidates[machine], self._past(machine)
+        for machine, own in self._candidates(self.machines, lambda option: option.machine).items():
+            past = self._past(machine)
             nodes = {visit: node for node, visit in enumerate([past, *own])}
             arcs = [(nodes[index], nodes[index], ~self.visits[index].machines[machine]) for index in own]
-            for one, other in self.in_time(self._neighbours(past, own, reach)):
-                hinted = self.order.following.get(one) == other and self._place(self.hint, one)[0] == machine
-                follows = self.arcs[machine, one][other] = self.boolean(hinted)
+            for one, other in self.in_time(self._neighbours(past, own)):
+                follows = self.arcs[machine, one][other] = self.boolean(self._is_hinted(machine, one, other))
                 arcs.append((nodes[one], nodes[other], follows))
                 if other == past:
                     self._add_last(self.visits[one], follows)
                 else:
                     self._add_succession(self.visits[one], self.visits[other], follows)
-                    setups[other].append(self._setup(machine, self.visits[one].type, self.visits[other].type) * follows)
+                    setups[other].append(self._setup(machine, self._type(one), self._type(other)) * follows)
             self.model.add_circuit(arcs)
             for index in own:  # A circuit may leave out any node, and the past must not be one.
                 self.model.add_implication(self.arcs[machine, past][past], ~self.visits[index].machines[machine])
         for index, terms in setups.items() if self.state.instance.setups else ():
             self.model.add(self.visits[index].changes["setup"].length == total(terms))
 
-    def _neighbours(self, past: int, own: list[int], reach: int) -> Iterator[tuple[int, int]]:
+    def _candidates(self, places: Iterable[_Place], place_of: Callable[[Row], _Place]) -> dict[_Place, list[int]]:
+        """The operations that have an option at each place, in the hint's order. Sets how far they reach."""
+        candidates: dict[_Place, list[int]] = {place: [] for place in places}
+        for index in sorted(range(len(self.steps)), key=lambda index: self.hint[index].start):
+            for place in {place_of(self.options[option]) for option in self.steps[index].options} & candidates.keys():
+                candidates[place].append(index)
+        sizes = [len(own) for own in candidates.values()]
+        self.complete = sum(size**2 for size in sizes) <= MOST_ARCS
+        self.reach = len(self.steps) if self.complete else MOST_ARCS // (2 * sum(sizes))
+        return candidates
+
+    def _is_hinted(self, machine: int, one: int, other: int) -> bool:
+        return self.order.following.get(one) == other and self._place(self.hint, one)[0] == machine
+
+    def _neighbours(self, past: int, own: list[int]) -> Iterator[tuple[int, int]]:
         """The pairs of a machine's visits that may follow each other."""
         yield from ((past, other) for other in (past, *own))
         members = set(own)
         for place, one in enumerate(own):
             yield one, past
-            near = {*own[max(0, place - reach) : place + reach + 1], self.order.following.get(one, one)}
+            near = {*own[max(0, place - self.reach) : place + self.reach + 1], self.order.following.get(one, one)}
             yield from (
                 (one, other) for other in sorted(near & members) if other != one and not self._is_later(one, other)
             )
@@ -272,15 +323,19 @@ class ToolingModel(IntervalModel):
         for index, step in enumerate(self.hint):
             begin, end = self.block_of(step)
             starts |= {(index, "setup"): begin, (index, "mount"): begin, (index, "unmount"): end}
-        starts |= {key: listed[key] for key, length in self.order.lengths.items() if length and key in listed}
+        for key, length in self.order.lengths.items():
+            if length and key in listed and not self.adjoining:
+                starts[key] = listed[key]
+            elif key[1] != "unmount":
+                starts[key] -= length
         for visit in self.order.leaving:
             starts[visit, "unmount"] = starts.get((self.order.following[visit], "mount"), self.horizon + 1)
         return starts
 
     def _turns(self, value: Callable[[Expression], int]) -> dict[int, int]:
-        """Each operation's place in its machine's circuit."""
+        """Each operation's place in its machine's circuit, if there are circuits."""
         turns: dict[int, int] = {}
-        for machine in self.machines:
+        for machine in self.machines if self.arcs else ():
             visit = self._past(machine)
             while visit not in turns:
                 turns[visit] = len(turns)
