@@ -285,7 +285,7 @@ class ToolingModel(IntervalModel):
     def _order(self, plan: list[Row], turns: Mapping[int, int]) -> Order:
         """`turns` tells apart operations of no time at one instant. A module stays wherever it can."""
         order, places = Order({}, set(), set(), {}), {}
-        latest = {}  # by row of the tools: the latest visit
+        latest: dict[int, int] = {}  # by row of the tools: the latest visit
         pasts = [self._past(machine) for machine in self.machines]
         done = [step for step in plan if step.option != NONE and self.options[step.option].machine in self.machines]
         done.sort(key=lambda step: (*self.block_of(step), turns.get(step.operation, 0)))
