@@ -39,8 +39,8 @@ def with_modules(
     names = [f"A{number}" for number in range(1, modules + 1)]
     routes = [_configured(job.operations, names, flexibility, rng) for job in instance.jobs]
     longest = max(time for route in routes for operation in route for time in _times(operation))
-    mounts = rng.uniform(*mount, modules) * longest
-    mounts, unmounts = _whole(mounts), _whole(mounts.round() * rng.uniform(*UNMOUNT, modules))
+    mounts = _whole(rng.uniform(*mount, modules) * longest)
+    unmounts = _whole(rng.uniform(*UNMOUNT, modules) * mounts)
     releases = rng.integers(0, longest + 1, len(routes)).tolist()
     dues = [round(allowance * sum(min(_times(operation)) for operation in route)) for route in routes]
     fifth = round(len(routes) / 5)
