@@ -4,10 +4,12 @@ import gymnasium
 
 from pas_env.bounds import lower_bound
 from pas_env.checker import Violation, check
+from pas_env.due_dates import with_due_dates
 from pas_env.errors import InputError, UnsupportedError
 from pas_env.formats import read_instance, read_schedule, write_instance
 from pas_env.gantt import write_gantt
 from pas_env.generator import WMFS, Generator
+from pas_env.graph import FEATURES
 from pas_env.instance import Closure, Configuration, Instance, Job, Module, Operation, Pallet, Setup
 from pas_env.measures import utilisation
 from pas_env.method import Result, Run
@@ -16,6 +18,7 @@ from pas_env.state import Outage, ShopState
 from pas_env.suite import builtin
 
 __all__ = [
+    "FEATURES",
     "WMFS",
     "Activity",
     "Closure",
@@ -41,6 +44,7 @@ __all__ = [
     "read_instance",
     "read_schedule",
     "utilisation",
+    "with_due_dates",
     "write_gantt",
     "write_instance",
 ]

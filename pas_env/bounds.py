@@ -12,8 +12,6 @@ from pas_env.instance import Instance
 from pas_env.schedule import Schedule
 from pas_env.state import ShopState
 
-__all__ = ["MakespanBounds", "lower_bound", "makespan_bounds"]
-
 # There are too many groups of resources to try them all.
 GROUPS_WEIGHED = 128  # of those that operations name, how many have their load added up
 GROUPS_BOUNDED = 16  # of those, how many of the most loaded get a full bound

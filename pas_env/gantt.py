@@ -20,8 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["GANTT_SUFFIXES", "draw_gantt", "gantt_image", "write_gantt"]
-
 GANTT_SUFFIXES = (".png", ".svg", ".pdf")
 MOST_JOBS_NAMED = 60
 LONGEST_NAME = 24  # characters

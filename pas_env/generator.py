@@ -11,8 +11,6 @@ import numpy as np
 from pas_env.errors import InputError
 from pas_env.instance import LONGEST_TIME, Instance, Job, Operation, Pallet
 
-__all__ = ["WMFS", "Generator"]
-
 Span = int | tuple[int, int]  # a number, or the least and the most of a uniform draw
 
 # Each kind of scarcity gives the bottleneck about three times its even share of the work.

@@ -10,8 +10,6 @@ from pas_env.instance import Instance
 from pas_env.schedule import Schedule
 from pas_env.state import ShopState
 
-__all__ = ["Usage", "Utilisation", "Wait", "utilisation", "waits"]
-
 _ORDER = ("load", "process", "unload")
 _USES = {"load": "clamping", "process": "processing", "unload": "clamping"}
 

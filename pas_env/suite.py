@@ -6,8 +6,6 @@ from pas_env.errors import InputError
 from pas_env.formats import read_instance
 from pas_env.instance import Instance
 
-__all__ = ["BUILTIN", "DATA", "builtin"]
-
 DATA = Path(__file__).parent / "data"
 BUILTIN = tuple(sorted(path.stem for path in DATA.glob("*.json")))
 

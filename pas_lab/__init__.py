@@ -7,12 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pas_lab.methods import METHODS
+    from pas_lab.cli import main
+    from pas_lab.methods import METHODS, Entry
+    from pas_lab.online.simulation import Replanning, Simulation, simulate
     from pas_lab.solving import Solution, solve
 
-__all__ = ["METHODS", "Solution", "solve"]
+__all__ = ["METHODS", "Entry", "Replanning", "Simulation", "Solution", "main", "simulate", "solve"]
 
-_HOMES = {"METHODS": "methods", "Solution": "solving", "solve": "solving"}
+_HOMES = {
+    "main": "cli",
+    **dict.fromkeys(("METHODS", "Entry"), "methods"),
+    **dict.fromkeys(("Replanning", "Simulation", "simulate"), "online.simulation"),
+    **dict.fromkeys(("Solution", "solve"), "solving"),
+}
 
 
 def __getattr__(name: str) -> Any:

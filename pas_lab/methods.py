@@ -13,16 +13,14 @@ from pas_env.method import Method, Result
 if TYPE_CHECKING:
     from agents.policy import Policy
 
-__all__ = ["DEFAULT_METHOD", "METHODS", "Entry", "find_method"]
-
 DEFAULT_METHOD = "search"
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A row of the table. Functions are named as `module:attribute`."""
+    """A row of the table. A function that is named as `module:attribute` is imported only when it runs."""
 
-    function: str
+    function: str | Method
     summary: str
     rule: str | None = None  # a member of `baselines.rules.Rule`, passed first
     takes_policy: bool = False  # as the keyword `policy`
@@ -31,7 +29,9 @@ class Entry:
     example: str = "stations-2"  # a built-in instance that it can solve
 
     def load(self, policy: "Policy | None" = None) -> Method:
-        function: Callable[..., Result] = resolve_name(self.function)
+        function: Callable[..., Result] = (
+            resolve_name(self.function) if isinstance(self.function, str) else self.function
+        )
         if self.rule:
             function = partial(function, resolve_name("baselines.rules:Rule")[self.rule])
         return partial(function, policy=policy) if self.takes_policy else function
@@ -39,6 +39,7 @@ class Entry:
 
 _rule = partial(Entry, "baselines.rules:dispatch")
 _searching = partial(Entry, takes_start=True, warm_up="baselines.search:warm_up")
+_clamping = partial(Entry, example="clamp-on-machine")
 _bound = partial(Entry, example="bound-fixtures")
 _tree = partial(Entry, example="assembly")
 
@@ -64,7 +65,10 @@ METHODS = {
     "gnn-sample": Entry("agents.methods:gnn_sample", "beam search guided by the policy", takes_policy=True),
     "gnn-search": _searching("pas_lab.gnn_search:gnn_search", "search from the policy's schedule", takes_policy=True),
     "right-shift": Entry("pas_lab.online.right_shift:right_shift", "keep a plan's choices and orders, new jobs last"),
-    "ialns-mdt": Entry("baselines.ialns:ialns_mdt", "the clamping paper's ALNS", example="clamp-on-machine"),
+    "ialns-mdt": _clamping("baselines.ialns:ialns_mdt", "the clamping paper's ALNS"),
+    "ga-clamping": _clamping("baselines.ialns:ga_clamping", "its genetic algorithm"),
+    "ts-clamping": _clamping("baselines.ialns:ts_clamping", "its tabu search"),
+    "sa-clamping": _clamping("baselines.ialns:sa_clamping", "its simulated annealing"),
     "iga-fcssvns": _bound("baselines.bound_ga:iga_fcssvns", "the bound-fixtures paper's GA with neighbourhood search"),
     "ga-fcs": _bound("baselines.bound_ga:ga_fcs", "that GA with the feasibility correction alone"),
     "ga-bound": _bound("baselines.bound_ga:ga_bound", "that GA with neither"),

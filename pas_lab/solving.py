@@ -24,8 +24,6 @@ from pas_lab.warm_up import warm_up
 if TYPE_CHECKING:
     from agents.policy import Policy
 
-__all__ = ["InfeasibleScheduleError", "Solution", "solve"]
-
 
 class InfeasibleScheduleError(RuntimeError):
     """A method returned a schedule that the checker rejects. This is a bug in the method."""

@@ -6,8 +6,6 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-__all__ = ["Cell", "Table", "csv_lines", "percent_over"]
-
 Cell = str | float | None
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {

@@ -24,7 +24,6 @@ from pas_lab.evaluation.console import run_and_report
 from pas_lab.evaluation.statistics import estimate
 from pas_lab.evaluation.summary import Summary
 from pas_lab.evaluation.trials import Trial
-from pas_lab.methods import METHODS
 from pas_lab.papers.comparison import (
     add_options,
     beats,
@@ -39,7 +38,7 @@ from pas_lab.solving import InfeasibleScheduleError
 from pas_lab.tables import Cell, Table, percent_over
 
 PUBLISHED = "ialns-mdt"
-RIVALS = tuple(name for name in ("cpsat", "ga-clamping", "ts-clamping", "sa-clamping") if name in METHODS)
+RIVALS = "cpsat", "ga-clamping", "ts-clamping", "sa-clamping"
 SOLVER_SECONDS = dict(zip(SIZES, [900] * 4 + [1800] * 5 + [3600] * 6, strict=True))
 STUDIED, WHOLE = "pmf05", "all-pallets"
 

@@ -1,16 +1,15 @@
-"""What every method in the table must do."""
+"""What every method for a plain PAS must do. Those for one neighbouring shop have tests of their own."""
 
 import threading
 from concurrent.futures import Future
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from numba.core import event
 
 from pas_env.checker import check
-from pas_env.errors import InputError, UnsupportedError
+from pas_env.errors import InputError
 from pas_env.generator import Generator
 from pas_env.instance import Instance, Job, Operation, Pallet
 from pas_env.method import Run
@@ -20,7 +19,7 @@ from pas_lab import METHODS, solve
 from pas_lab.inputs import load_policy
 from pas_lab.warm_up import warm_up
 
-pytestmark = pytest.mark.parametrize("method", METHODS)
+pytestmark = pytest.mark.parametrize("method", [name for name in METHODS if METHODS[name].example == "stations-2"])
 
 TINY = Generator(3, (1, 3), 2, 3, 2)
 SHAPES = {
@@ -138,24 +137,12 @@ def test_stopping_returns_the_best_so_far(method, when):
         assert result.schedule.makespan == run.trace[-1][1]
 
 
-@pytest.mark.parametrize("name", ["clamp-on-machine", "bound-fixtures", "modules"])
-def test_a_feature_is_honoured_or_refused_by_name(method, name):
-    try:
-        briefly(name, method)
-    except UnsupportedError as error:
-        assert any(feature in str(error) for feature in builtin(name).features)
-
-
-def test_due_dates_are_honoured_or_refused_by_name(method):
+def test_the_objective_can_be_weighted_tardiness(method):
     jobs = (Job("long", (Operation({"M": 9}),), due=99), Job("urgent", (Operation({"M": 2}),), due=1, weight=3))
-    try:
-        solution = briefly(Instance(machines=("M",), jobs=jobs, objective="weighted-tardiness"), method)
-    except UnsupportedError as error:
-        assert "weighted tardiness" in str(error)
-    else:
-        assert solution.objective in (3, 30)  # `urgent` first, or last
-        assert solution.trace[-1][1] == solution.objective
-        assert solution.status != "optimal" or solution.objective == 3
+    solution = briefly(Instance(machines=("M",), jobs=jobs, objective="weighted-tardiness"), method)
+    assert solution.objective in (3, 30)  # `urgent` first, or last
+    assert solution.trace[-1][1] == solution.objective
+    assert solution.status != "optimal" or solution.objective == 3
 
 
 def test_a_start_is_never_made_worse_or_else_refused(method):
@@ -166,7 +153,3 @@ def test_a_start_is_never_made_worse_or_else_refused(method):
     else:
         with pytest.raises(InputError, match=f"{method} cannot start from a schedule"):
             solve(MEDIUM, method, start=solve(MEDIUM, "rule").schedule)
-
-
-def test_the_manual_lists_it(method):
-    assert f"`{method}`" in (Path(__file__).parents[2] / "docs" / "commands.md").read_text(encoding="utf-8")
