@@ -24,8 +24,8 @@ from pas_env.state import ShopState
 from pas_env.timing import Floor, new_floor, objective
 
 REGRET_WEIGHT = 1.5
-ATC_LOOKAHEAD = 1.5  # in mean remaining times of a job
-ATC_WEIGHT = 0.5  # of the logarithm of the index, against lost time in units
+ATC_LOOKAHEAD = 0.7  # in mean remaining times of a job
+ATC_WEIGHT = 0.8  # of the logarithm of the index, against lost time in units
 _CHUNK = 256  # steps between two returns to Python, which then hears Ctrl-C
 
 

@@ -36,7 +36,7 @@ FEATURES: dict[str, dict[str, str]] = {
         "burden": "what the job's remaining work costs the resources, for each unit of its time",
         "lateness": "with weighted tardiness: of the job's likely end, in quarters",
         "density": "with weighted tardiness: the job's weight for each unit of its time, over the highest",
-        "rank": "with weighted tardiness: the share of the remaining work that should go before the job",
+        "rank": "with weighted tardiness: the share of the worth of the shop's time that is owed to more pressing jobs",
     },
     **{
         kind: {
@@ -104,6 +104,8 @@ FEATURES: dict[str, dict[str, str]] = {
         "changeover": "the time of its mount and its setup",
         "moves_home": "1 if it binds its pallet to another machine than the balanced allocation does",
         "job_gain": "the work that it gets done, by the job's price",
+        "queue_jump": "with weighted tardiness: the resources that it takes, by their prices and its job's rank",
+        "priority": "with weighted tardiness: the logarithm of its job's density, less a part for time to spare",
         "job_cost": "the job's waiting, by its price",
         "machine_cost": "the time that it leaves its machine and its module idle or in changeover, by their prices",
         "pallet_cost": "the same for the pallet",

@@ -339,6 +339,9 @@ def _observe_candidates(episode: Episode, graph: Graph, idle_price: float) -> No
             or (not graph.operations.view(_OPERATION)[node, 0].is_ready)
         ):
             node += 1
+        own, priority = graph.operations.view(_OPERATION)[node, 0], 0.0
+        if shop.by_tardiness:
+            priority = _bent(np.log(own.density + 1e-3) + min(0.0, own.lateness), 1)
         for index in range(first, end):
             step, links, row = episode.candidates[index], graph.candidate_links[index], rows[index, 0]
             links[OPERATION], links[MACHINE] = node, NONE if step.option == NONE else shop.options[step.option].machine
@@ -349,6 +352,7 @@ def _observe_candidates(episode: Episode, graph: Graph, idle_price: float) -> No
             _observe_timing(episode, step, row)
             _observe_costs(episode, step, row)
             _observe_resource_costs(episode, step, row)
+            row.priority = priority
         first = end
 
 
@@ -411,11 +415,13 @@ def _observe_costs(episode: Episode, step: Row, row: Row) -> None:
     own, (load, time, unload) = routes.slots[job_slot(shop, routes, operation.job)], _times(step)
     holding = holding_rate(shop, routes, operation.job, fit.pallet)
     cost = way.after if step.defers else routes.ways[fit.onward].through if step.keep else way.release
+    spent, clamping = 0.0, holding + clamping_rate(shop, routes, way.option if step.option == NONE else step.option)
     if step.option != NONE:
-        cost += processing_cost(shop, routes, step.option, holding)
-        cost += load * (holding + clamping_rate(shop, routes, step.option))
+        spent = processing_cost(shop, routes, step.option, holding) + load * clamping
+    taken = spent + unload * clamping - own.rate * (load + time + unload)
+    row.queue_jump = _bent(episode.jobs[operation.job].rank * taken, unit)
     cheapest = routes.entries[step.operation].cost if operation.grouped else episode.jobs[operation.job].to_go
-    row.priced_regret = _bent(cost - cheapest, unit)
+    row.priced_regret = _bent(spent + cost - cheapest, unit)
     row.job_gain = _bent(own.price * (load + time + unload), unit)
     row.job_cost = _bent(own.price * (step.unload_end - max(own.free, step.load_start) - load - time - unload), unit)
 

@@ -20,7 +20,8 @@ def pack(state: ShopState) -> Shop:
     jobs, operations, options, fits = _work(state, types)
     open_jobs = {left.job.name for left in state.remainders}
     finished = Schedule(tuple(activity for activity in state.fixed if activity.job not in open_jobs))
-    pallets = _pallets(state)
+    pallets, tools = _pallets(state), _tools(state, spare, types)
+    times = operations.least_time, pallets.load, tools.mount[len(instance.machines) + spare :]
     shop = Shop(
         jobs=jobs,
         operations=operations,
@@ -28,7 +29,7 @@ def pack(state: ShopState) -> Shop:
         fits=fits,
         pallets=pallets,
         closures=_closures(state, spare),
-        tools=_tools(state, spare, types),
+        tools=tools,
         setups=_setups(state, spare, types),
         machines=len(instance.machines) + spare,
         stations=len(instance.stations),
@@ -38,7 +39,7 @@ def pack(state: ShopState) -> Shop:
         fixed_makespan=int(Schedule(state.fixed).makespan),
         fixed_tardiness=float(finished.weighted_tardiness(instance)),
         by_tardiness=instance.objective == "weighted-tardiness",
-        unit=float(sum(column.mean() for column in (operations.least_time, pallets.load) if len(column)) or 1),
+        unit=float(sum(column.mean() for column in times if len(column)) or 1),
     )
     fill_work_left(shop)
     _join_parts(state, shop)

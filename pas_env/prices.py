@@ -27,7 +27,7 @@ JOB_OUTLOOK = columns(
     burden=np.float64,  # the part of that which falls on resources, as time of the whole shop
     key=np.float64,  # the rest is for weighted tardiness: the least goes first,
     queue=np.int64,  # and row n names the job that comes n-th
-    rank=np.float64,  # the share of the shop's time that goes to jobs before it
+    rank=np.float64,  # the share of the worth of the shop's time that is owed to jobs before it
     lateness=np.float64,  # of its likely end
 )
 MARKET = {  # columns that `reprice` writes into the row that it is given
@@ -117,14 +117,13 @@ def _price_lateness(shop: Shop, floor: Floor, routes: Routes, jobs: Table, marke
     A job ends after a blend of its own chain and its turn on that machine. Prices are the slopes of the result.
     """
     slots, first_job = routes.slots, job_slot(shop, routes, 0)
-    prices, turn, burdens = 1e-30, 0.0, 1e-9
+    prices, turn = 1e-30, 0.0
     for slot in slots[:first_job]:
         prices, turn = prices + slot.price, turn + slot.price * (slot.free - now)
     turn /= prices
     for job in range(len(jobs)):
         size = jobs[job].burden * 2 + jobs[job].work + 1
         jobs[job].key = max(size, shop.jobs[job].target - now) / (shop.jobs[job].stake + 1e-9)
-        burdens += jobs[job].burden
     for place in range(1, len(jobs)):  # An insertion sort, as the order seldom changes.
         while place and jobs[jobs[place].queue].key < jobs[jobs[place - 1].queue].key:
             jobs[place].queue, jobs[place - 1].queue = jobs[place - 1].queue, jobs[place].queue
@@ -133,7 +132,7 @@ def _price_lateness(shop: Shop, floor: Floor, routes: Routes, jobs: Table, marke
     tardiness, shop_slope, slopes, before = shop.fixed_tardiness, 1e-3, 0.0, 0.0
     for row in jobs:
         job, outlook, own = shop.jobs[row.queue], jobs[row.queue], slots[first_job + row.queue]
-        outlook.rank, own.price = before / burdens, 0.0
+        outlook.rank, own.price = shop_slope, 0.0
         if not is_open(shop, floor, row.queue):
             tardiness += job.weight * max(0, own.end - job.due)
             continue
@@ -147,6 +146,8 @@ def _price_lateness(shop: Shop, floor: Floor, routes: Routes, jobs: Table, marke
             tardiness += job.stake * (max(0.0, outlook.lateness) - doubt * np.log(max(late, 1 - late)))
             own.price = job.stake * late * chain / span
             shop_slope, slopes = shop_slope + job.stake * late * (turn + before) / span, slopes + own.price
+    for outlook in jobs:
+        outlook.rank /= shop_slope
     # As with the makespan, the sum of the prices is kept, so that features have one scale.
     market.worth = (slopes + shop_slope) / market.total
     for index in range(len(slots)):

@@ -88,7 +88,7 @@ class Shop(NamedTuple):
     fixed_makespan: int  # of the fixed activities
     fixed_tardiness: float  # of the jobs that are fixed to their end
     by_tardiness: bool  # whether the objective is weighted tardiness
-    unit: float  # the shop's own scale of time: mean least processing time plus mean load time
+    unit: float  # the shop's own scale of time: the means of least processing time, load time and mount time
 
 
 @inlined

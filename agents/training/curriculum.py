@@ -68,8 +68,8 @@ def any_shop(rng: np.random.Generator) -> Instance:
         _tree_shop: 0.04,
     }
     instance = list(kinds)[rng.choice(len(kinds), p=list(kinds.values()))](rng)(rng)
-    if instance.objective == "makespan" and rng.random() < 0.15:
-        instance = with_due_dates(instance, rng.uniform(0.3, 0.8), rng)
+    if instance.objective == "makespan" and rng.random() < 0.24:
+        instance = with_due_dates(instance, rng.uniform(0.45, 0.95), rng)
     return _disrupted(instance, rng) if rng.random() < 0.15 else instance
 
 

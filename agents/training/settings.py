@@ -67,7 +67,12 @@ PRESETS = {
     "smoke": Settings(minutes=1, stages=(("imitate", 0.15), ("ppo", 0.85)), instances=6, validation_size=16),
     "quick": Settings(minutes=10),
     "full": Settings(
-        minutes=50, stages=(("imitate", 0.005), ("ppo", 0.995)), minibatch=768, validate_every=80, validation_size=240
+        minutes=50,
+        stages=(("imitate", 0.005), ("ppo", 0.995)),
+        minibatch=768,
+        learning_rate=1.5e-3,
+        validate_every=100,
+        validation_size=300,
     ),
     "fine-tune": Settings(minutes=10, stages=(("ppo", 1),), learning_rate=5e-4, validate_every=10),
 }
