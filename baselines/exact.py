@@ -159,7 +159,7 @@ class ShopModel:
             keep = self.fits[fit].onward != NONE and not value(step.unload.pallets[fit])
             plan[index] = (
                 *(index, chosen(step.options), fit, chosen(step.load.stations), chosen(step.unload.stations)),
-                *(keep, False, load_start, load_start + load, start, end, unload_start, unload_start + unload, 0),
+                *(keep, False, load_start, load_start + load, start, end, unload_start, unload_start + unload, 0, 0),
             )
         return plan
 

@@ -52,6 +52,8 @@ def book_block(shop: Shop, floor: Floor, step: Row) -> None:
             occupy(floor.timelines, option.machine, first, last)
     if not len(shop.tools):
         return
+    floor.tools[0].turns += 1
+    floor.plan[step.operation].turn = floor.tools[0].turns
     machine = floor.tools[option.machine]
     if machine.partner != NONE:
         floor.tools[machine.partner].partner = NONE

@@ -59,7 +59,7 @@ def offer(shop: Shop, floor: Floor, mode: Mode, candidates: Table) -> int:
                 continue
         index = progress.operation if progress.operation < shop.jobs[job].end else NONE
         while index != NONE:
-            if not is_booked(floor, index):
+            if not done_out_of_turn(shop, floor, index):
                 count, horizon = _offer_operation(shop, floor, mode, index, deadline, horizon, candidates, count)
             index = shop.operations[index].sibling
 
@@ -93,7 +93,7 @@ def take(shop: Shop, floor: Floor, step: Row) -> None:
         progress.pending = step.fit if step.defers else NONE
         if operation.grouped:
             progress.operation, progress.head_start = first_open, progress.head_start + operation.least_time
-            while progress.operation < job.end and is_booked(floor, progress.operation):
+            while progress.operation < job.end and done_out_of_turn(shop, floor, progress.operation):
                 progress.head_start -= shop.operations[progress.operation].least_time
                 progress.operation += 1
     if job.whole != NONE and not is_open(shop, floor, operation.job):
@@ -107,8 +107,9 @@ def is_open(shop: Shop, floor: Floor, job: int) -> bool:
 
 
 @inlined
-def is_booked(floor: Floor, operation: int) -> bool:
-    return floor.plan[operation].option != NONE
+def done_out_of_turn(shop: Shop, floor: Floor, operation: int) -> bool:
+    """For an operation that its job has not passed yet."""
+    return shop.operations[operation].grouped and floor.plan[operation].option != NONE
 
 
 @inlined

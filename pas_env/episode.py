@@ -89,7 +89,7 @@ def rewind(episode: Episode) -> None:
             commit(episode, step)
 
 
-@kernel
+@inlined
 def dispatch(episode: Episode, candidate: int) -> float:
     """Book a candidate on offer, and return the reward.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pas_env.candidates import clamping_with, is_booked, is_open, most_at_once, moves_home
+from pas_env.candidates import clamping_with, done_out_of_turn, is_open, most_at_once, moves_home
 from pas_env.compiled import NEVER, NONE, Row, allocating, columns, inlined, kernel
 from pas_env.episode import Episode
 from pas_env.graph import (
@@ -197,7 +197,7 @@ def _observe_operations(episode: Episode, graph: Graph, longest_job: float) -> N
         first_node, head = node, min(progress.operation, end - 1)
         _observe_job(episode, job, longest_job, densest, rows[node, 0])
         while head != NONE:
-            if progress.operation == end or not is_booked(floor, head):
+            if progress.operation == end or not done_out_of_turn(shop, floor, head):
                 index, ready = head, max(progress.ready, episode.status[0].now)
                 for ahead in range(1 if shop.operations[head].last else LOOKAHEAD):
                     rows[node, 0] = rows[first_node, 0]

@@ -162,7 +162,7 @@ def _tools(state: ShopState, spare: bool, types: dict[str | None, int]) -> Table
         if name in ends:
             ends[name] = max(ends[name], end)
     for module in instance.modules:
-        tools[rows[module.name]] = (NONE, ends[module.name], ends[module.name], 0, module.mount, module.unmount)
+        tools[rows[module.name]] = (NONE, ends[module.name], ends[module.name], 0, module.mount, module.unmount, 0)
     for index, (name, stands) in enumerate(tooling(state).items()):
         machine = tools[index]
         machine.end = machine.cleared = stands.end

@@ -25,12 +25,15 @@ STEP = columns(
     unload_start=np.int64,
     unload_end=np.int64,
     lead=np.int64,  # the time for a mount and a setup before it
+    turn=np.int64,  # with modules or setups: orders operations of no time that share an instant
 )
 
 
 def to_schedule(state: ShopState, shop: Shop, steps: Table) -> Schedule:
     """The fixed activities and those of `steps`, which may be any part of a plan, with their changeovers."""
     instance, numbered, steps = state.instance, _numbered(state), steps[steps["option"] != NONE]
+    if len(shop.tools):
+        steps = steps[np.argsort(steps["turn"], kind="stable")]
     options, pallets = shop.options[steps["option"]].tolist(), shop.fits.pallet[steps["fit"]].tolist()
     activities = []
     for row, (machine, module_index, _), pallet_index in zip(steps.tolist(), options, pallets, strict=True):
@@ -71,6 +74,7 @@ def to_plan(state: ShopState, shop: Shop, schedule: Schedule) -> Table:
     options, fit_pallets = shop.options[["machine", "module"]].tolist(), shop.fits.pallet.tolist()
     first_options, first_fits = shop.operations.first_option.tolist(), shop.operations.first_fit.tolist()
     found = {(a.job, a.operation, a.kind): a for a in schedule.activities}
+    turns = {activity: turn for turn, activity in enumerate(schedule.activities)}
     fixed = {(a.job, a.operation, a.kind) for a in state.fixed}
     ready = {remainder.job.name: remainder.ready for remainder in state.remainders}
 
@@ -97,6 +101,7 @@ def to_plan(state: ShopState, shop: Shop, schedule: Schedule) -> Table:
             end,
             *((unload.start, unload.end) if unload else (end, end)),
             0,
+            turns[process],
         )
     return plan
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pas_env.allocation import is_leftover
-from pas_env.candidates import is_booked, is_open
+from pas_env.candidates import done_out_of_turn, is_open
 from pas_env.compiled import NONE, Row, Table, columns, inlined, kernel, table
 from pas_env.shop import Shop
 from pas_env.timing import Floor
@@ -167,7 +167,7 @@ def _cost_way(shop: Shop, floor: Floor, routes: Routes, index: int, row: int) ->
     if fit.onward != NONE and routes.ways[fit.onward].through < way.release:
         onward = routes.ways[fit.onward]
         way.after, way.keeps, way.stay = onward.through, True, shop.options[onward.option].time + onward.stay
-    way.through = way.after + (0.0 if operation.grouped and is_booked(floor, index) else least)
+    way.through = way.after + (0.0 if done_out_of_turn(shop, floor, index) else least)
     return fit.load * clamping + way.through
 
 
@@ -198,7 +198,7 @@ def share_out(shop: Shop, floor: Floor, routes: Routes, step: float) -> None:
                 option, handling = way.option, fit.load * (held == NONE) + fit.unload * (not way.keeps)
                 held, barred = fit.onward if way.keeps else NONE, NONE if shop.bound else fit.pallet
                 upcoming = operation.following
-            if not (operation.grouped and is_booked(floor, index)):
+            if not (done_out_of_turn(shop, floor, index)):
                 entry.clamping += step * (handling - entry.clamping)
                 clamping += entry.clamping
                 own.expected += entry.clamping + _share_machines(shop, routes, operation, option, entry.clamping, step)

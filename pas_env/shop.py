@@ -68,6 +68,7 @@ TOOL = columns(
     type=np.int64,  # that a machine is set up for
     mount=np.int64,  # a module's times
     unmount=np.int64,
+    turns=np.int64,  # in the first row: the operations booked so far
 )
 
 

@@ -83,3 +83,11 @@ def test_the_rule_saves_a_setup_where_it_can():
     jobs = (Job(name, (Operation({"M1": 5}, type=name[0]),)) for name in ("a1", "b1", "a2"))
     instance = replace(shop(*jobs), setups=(Setup("a", "b", 4), Setup("b", "a", 4)))
     assert solve(Rule.REGRET, instance).makespan == 19
+
+
+@pytest.mark.parametrize("rule", Rule)
+def test_operations_of_no_time_keep_their_order_where_setups_depend_on_it(rule):
+    # B can be cut at once, and A directly after it. The other way round there would be a setup.
+    jobs = Job("A", (Operation({"M1": 0}, type="a"),), after=("B",)), Job("B", (Operation({"M1": 0}, type="b"),))
+    instance = replace(shop(*jobs), setups=(Setup("a", "b", 4),))
+    assert check(instance, solve(rule, instance)) == []
