@@ -1,6 +1,6 @@
 """How often the report names the kind of resource whose doubling helps most, beside two simpler guesses.
 
-python benchmarks/bottleneck.py
+python benchmarks/report_verdicts.py
 """
 
 from collections import defaultdict
