@@ -1,6 +1,7 @@
 """Running functions on Ray. Each task carries all that it needs, so the workers share no file with the driver."""
 
 import functools
+import logging
 import os
 import pickle
 import secrets
@@ -59,7 +60,7 @@ class Cluster:
         cores: int = 1,
         stop: Stop | None = None,
     ) -> Iterator[tuple[int, Any]]:
-        """Each item's index with `function(item, stop)` or a `TaskLostError`. Once `stop()` is true, no more start."""
+        """Each item's index with `function(item, stop)` or a `TaskLostError`. After `stop()`, no more are sent."""
         task = ray.remote(_task(self.source)).options(num_cpus=_reservable(cores), max_retries=RETRIES)
         # As bytes, because Ray hands arrays over read-only, and for those Numba would compile everything again.
         shipped = ray.put(ray.cloudpickle.dumps(function))
@@ -101,8 +102,8 @@ def _start(address: str) -> None:
     local = {"num_cpus": usable_cores(), "include_dashboard": False, "object_store_memory": _LOCAL_STORE_BYTES}
     options: dict[str, Any] = local if address == "local" else {}
     try:
-        ray.init(address, logging_level="error", **options)
-    except (OSError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
+        ray.init(address, logging_level=logging.ERROR, **options)
+    except Exception as error:  # Ray raises this very class when a node is too slow to start.
         raise InputError(f"--ray {address}: Ray cannot start: {error}") from None
 
 
