@@ -339,7 +339,7 @@ def _observe_candidates(episode: Episode, graph: Graph, idle_price: float) -> No
             or (not graph.operations.view(_OPERATION)[node, 0].is_ready)
         ):
             node += 1
-        own, priority = graph.operations.view(_OPERATION)[node, 0], 0.0
+        own, priority = graph.operations.view(_OPERATION)[node, 0], np.float32(0)
         if shop.by_tardiness:
             priority = _bent(np.log(own.density + 1e-3) + min(0.0, own.lateness), 1)
         for index in range(first, end):

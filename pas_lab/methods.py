@@ -41,6 +41,7 @@ _rule = partial(Entry, "baselines.rules:dispatch")
 _searching = partial(Entry, takes_start=True, warm_up="baselines.search:warm_up")
 _clamping = partial(Entry, example="clamp-on-machine")
 _bound = partial(Entry, example="bound-fixtures")
+_module = partial(Entry, example="modules")
 _tree = partial(Entry, example="assembly")
 
 METHODS = {
@@ -72,10 +73,9 @@ METHODS = {
     "iga-fcssvns": _bound("baselines.bound_ga:iga_fcssvns", "the bound-fixtures paper's GA with neighbourhood search"),
     "ga-fcs": _bound("baselines.bound_ga:ga_fcs", "that GA with the feasibility correction alone"),
     "ga-bound": _bound("baselines.bound_ga:ga_bound", "that GA with neither"),
-    "iga-modules": Entry(
-        "baselines.module_ga:iga_modules", "the modules paper's GA with k-insertion", example="modules"
-    ),
-    "ga-vns": Entry("baselines.module_ga:ga_vns", "the GA with neighbourhood search that it beats", example="modules"),
+    "iga-modules": _module("baselines.module_ga:iga_modules", "the modules paper's GA with k-insertion"),
+    "ga-vns": _module("baselines.module_ga:ga_vns", "that GA with a neighbourhood search in its place"),
+    "ga-modules": _module("baselines.module_ga:ga_modules", "that GA with no local search"),
     "mfisa": _tree("baselines.mfisa:mfisa", "the assembly paper's dispatching in reverse, with four strategies"),
     "jmrw": _tree("baselines.mfisa:jmrw", "its JMRW rule"),
     "mlw": _tree("baselines.mfisa:mlw", "its MLW rule"),

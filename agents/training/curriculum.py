@@ -57,7 +57,7 @@ def ratio(instance: Instance, schedule: Schedule, reference: Schedule) -> float:
 
 def any_shop(rng: np.random.Generator) -> Instance:
     """An instance of the general mix."""
-    kinds = {
+    kinds: dict[Callable[[np.random.Generator], Draw], float] = {
         _usual_cell: 0.53,
         _unusual_cell: 0.21,
         _flexible_job_shop: 0.06,

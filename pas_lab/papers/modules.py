@@ -21,12 +21,11 @@ from pas_env.state import ShopState
 from pas_lab.evaluation.statistics import wilcoxon
 from pas_lab.evaluation.summary import Summary
 from pas_lab.evaluation.trials import Trial
-from pas_lab.methods import METHODS
 from pas_lab.papers.comparison import Finding, add_options, beats, claims_table, compare, draw, plan_comparison
 from pas_lab.tables import Cell, Table
 
 PUBLISHED = "iga-modules"
-RIVALS = tuple(name for name in ("ga-modules", "ga-vns") if name in METHODS)
+RIVALS = ("ga-modules", "ga-vns")
 GENETIC = (*RIVALS, PUBLISHED)
 SOLVER_SECONDS = 3600
 SIGNIFICANCE = 0.05
