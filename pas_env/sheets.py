@@ -34,9 +34,18 @@ def write_sheets(path: str | Path, sheets: Mapping[str, Rows]) -> None:
     write_atomically(path, content)
 
 
+def is_formula(text: str) -> bool:
+    return bool(_LIKE_A_FORMULA.match(text))
+
+
+def guarded(cell: object) -> object:
+    """A CSV cell, with an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and is_formula(cell) else cell
+
+
 def unguarded(text: str) -> str:
     """A CSV cell without the apostrophe that keeps a spreadsheet from taking it for a formula."""
-    return text[1:] if text.startswith("'") and _LIKE_A_FORMULA.match(text) else text
+    return text[1:] if text.startswith("'") and is_formula(text) else text
 
 
 def _csv(sheets: Mapping[str, Rows]) -> bytes:
@@ -44,9 +53,7 @@ def _csv(sheets: Mapping[str, Rows]) -> bytes:
     writer = csv.writer(text)
     for title, rows in sheets.items():
         for row in rows if len(sheets) == 1 else ([f"[{title}]"], *rows, []):
-            writer.writerow(
-                f"'{cell}" if isinstance(cell, str) and _LIKE_A_FORMULA.match(cell) else cell for cell in row
-            )
+            writer.writerow(map(guarded, row))
     return text.getvalue().encode("utf-8-sig", "replace")  # Without the mark, Excel assumes the local code page.
 
 

@@ -25,10 +25,10 @@ def names(text: str) -> list[str]:
     return list(dict.fromkeys(name.strip() for name in text.split(",")))
 
 
-def add_run_options(parser: ArgumentParser, threads: int) -> None:
+def add_run_options(parser: ArgumentParser, threads: int, budget: str = "the method's own budget") -> None:
     """What a run of a method takes, and the list of methods under the help."""
     add = parser.add_argument
-    add("--time-limit", type=float, metavar="SECONDS", help="for each run (default: the method's own budget)")
+    add("--time-limit", type=float, metavar="SECONDS", help=f"for each run (default: {budget})")
     add("--iterations", type=count, metavar="N", help="a budget that repeats exactly, in the method's own unit")
     add("--seed", type=int, default=0, metavar="S", help="the random seed (default: 0)")
     add("--threads", type=count, default=threads, metavar="N", help="for each run (default: %(default)s)")

@@ -71,7 +71,7 @@ def solve(
         start = rescaled(start, state.instance.decimals)
         _check_start(state, method, start)
     policy = load_policy([method], checkpoint)
-    warm_up(method, policy)
+    warm_up(method, policy, state.instance)
     function = find_method(method).load(policy)
     with interruption() as pressed, _bar(method, time_limit, progress) as bar:
         run = Run(seed, time_limit, iterations, threads, start)

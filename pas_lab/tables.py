@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from pas_env.sheets import guarded
+
 Cell = str | float | None
 
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
@@ -62,13 +64,8 @@ class Table:
 def csv_lines(rows: Iterable[Iterable[Cell]]) -> str:
     """CSV in which an apostrophe precedes any text that a spreadsheet would run as a formula."""
     text = io.StringIO()
-    safe = ([f"'{cell}" if isinstance(cell, str) and is_formula(cell) else cell for cell in row] for row in rows)
-    csv.writer(text, lineterminator="\n").writerows(safe)
+    csv.writer(text, lineterminator="\n").writerows(map(guarded, row) for row in rows)
     return text.getvalue()
-
-
-def is_formula(text: str) -> bool:
-    return text.startswith(("=", "+", "-", "@", "\t", "\r"))
 
 
 def escape_markdown(text: str) -> str:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from numba.core import event
 
+from pas_env.instance import Instance
 from pas_env.method import Run
 from pas_env.state import ShopState
 from pas_env.suite import builtin
@@ -14,19 +15,20 @@ from pas_lab.methods import find_method
 if TYPE_CHECKING:
     from agents.policy import Policy
 
-_warm: set[str] = set()
+_warm: set[tuple] = set()
 
 
-def warm_up(name: str, policy: "Policy | None") -> None:
-    """Make a method ready in this process. If its compiled code is not in the cache, say why there is a wait."""
-    if name in _warm:
-        return
+def warm_up(name: str, policy: "Policy | None", instance: Instance) -> None:
+    """Make a method ready for shops like `instance`. If that means compiling, say why there is a wait."""
     entry = find_method(name)
+    key = (name, instance.features, bool(instance.pallets)) if entry.warm_up else (name,)
+    if key in _warm:
+        return
     with event.install_listener("numba:compile", _Announcer(name)):
         if entry.warm_up:
-            resolve_name(entry.warm_up)()
+            resolve_name(entry.warm_up)(instance)
         entry.load(policy)(ShopState(builtin(entry.example)), Run(iterations=1))
-    _warm.add(name)
+    _warm.add(key)
 
 
 class _Announcer(event.Listener):

@@ -35,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--threshold", type=float, default=2, metavar="PERCENT", help="the gain for which one more pays (default: 2)")
     add("--runs", type=count, default=3, metavar="N", help="seeds for each shop (default: %(default)s)")
     add("--method", default=DEFAULT_METHOD, metavar="A", help="(default: %(default)s)")
-    add_run_options(parser, threads=1)
+    add_run_options(parser, threads=1, budget="1")
 
 
 def run(args: Namespace) -> int:

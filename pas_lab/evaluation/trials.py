@@ -13,6 +13,7 @@ from pas_env.instance import Instance
 from pas_env.method import Run
 from pas_env.online.scenario import Scenario
 from pas_env.schedule import Schedule
+from pas_env.sheets import is_formula
 from pas_env.ticks import in_units
 from pas_lab.inputs import load_instance, load_policy
 from pas_lab.interruption import Stop
@@ -22,7 +23,6 @@ from pas_lab.online.inputs import load_scenario
 from pas_lab.online.measures import Measures
 from pas_lab.online.simulation import Replanning, simulate
 from pas_lab.solving import solve
-from pas_lab.tables import is_formula
 
 if TYPE_CHECKING:
     from agents.policy import Policy

@@ -54,9 +54,9 @@ class Planner:
 
     def plan(self, shop: LiveShop, stop: Stop = lambda: False) -> Answer:
         """The clock covers all that is done for the method, such as mending the plan that it starts from."""
-        warm_up(self.method, self.policy)
-        warm_up("rule", None)
         state, old = shop.state, shop.last_plan
+        warm_up(self.method, self.policy, state.instance)
+        warm_up("rule", None, state.instance)
         if not (self.stability and old.activities):
             return self._solve(state, _settled(shop, old), 1, stop)
         clock, operations = Run(), sum(len(remainder.operations) for remainder in state.remainders)

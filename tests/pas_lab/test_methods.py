@@ -56,7 +56,7 @@ def call(method, state, run):
 
 def test_nothing_is_compiled_or_loaded_on_the_clock(method):
     """First in this file, before other tests reach what the warm-up misses."""
-    warm_up(method, load_policy([method], None))
+    warm_up(method, load_policy([method], None), MEDIUM)
     with event.install_recorder("numba:compiler_lock") as recorder:
         solve(MEDIUM, method, time_limit=0.15, threads=2)
     assert not recorder.buffer
@@ -122,7 +122,7 @@ def test_progress_is_reported_down_to_the_answer(method):
 
 @pytest.mark.parametrize("when", ["before the start", "at the first schedule", "from another thread"])
 def test_stopping_returns_the_best_so_far(method, when):
-    warm_up(method, load_policy([method], None))  # So that the stop meets the method and not the compiler.
+    warm_up(method, load_policy([method], None), MEDIUM)  # So that the stop meets the method and not the compiler.
     run, state = Run(time_limit=100 * HANG_SECONDS), ShopState(MEDIUM)
     if when == "before the start":
         run.stop()
