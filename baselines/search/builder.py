@@ -20,6 +20,7 @@ UNLOADS = 0.7  # for each operation, where they are legs of their own
 MOST_NODES = 16_000_000  # of all threads together: 200 MB
 WIDEST = 20_000
 SPREAD = Outlook(0.1, 0.08, 0.05, 0.08, 0.06, 0.35, 0.3, 0.7, 0.4, 0.5)  # of the logarithms, from one scout to the next
+WITH_CLOSURES = Outlook(doubt=0.25, window=1.0)
 SCOUTING = 0.3  # of the budget
 MOST_SCOUTS, SCOUT_WIDTH = 12, 40  # narrower scouts would tell little
 MOST_PASSES, PASS_WIDTH = 3, 500  # after the scouts
@@ -51,9 +52,10 @@ def build(courses: list[Course], budget: Budget, rng: np.random.Generator) -> li
     The first of `courses` is the real shop.
     """
     real, trials = courses[0], list[Trial]()
+    usual = WITH_CLOSURES if len(real.layout.closures) else Outlook()
 
     def attempt(course: Course, tilt: np.ndarray, part: Budget) -> None:
-        if found := _run_pass(course, Outlook(*(np.exp(tilt * SPREAD) * Outlook()).tolist()), part, rng):
+        if found := _run_pass(course, Outlook(*(np.exp(tilt * SPREAD) * usual).tolist()), part, rng):
             found = found if course is real else real.engine.retime(reflect(real.shop, course.shop, found.plan))
             budget.run.report(found.objective)
             trials.append(Trial(found, course, tilt))

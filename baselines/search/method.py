@@ -16,6 +16,8 @@ from baselines.search.builder import build, chart, sketch
 from baselines.search.engines import PlainEngine, engine_for
 from baselines.search.mirror import mirror
 from baselines.search.sequence import Found
+from baselines.search.variants.allotment import balance, breed_allocated, is_job_shop
+from baselines.search.variants.lineup import homes_in
 from pas_env.bounds import lower_bound
 from pas_env.compiled import NONE
 from pas_env.errors import UnsupportedError
@@ -46,8 +48,10 @@ BEFORE_PROOF, PROOF = 0.03, 0.5
 BUILDING = 0.7
 BUILDING_FOR_TABU = 0.05
 BUILDING_BLIND = 0.15  # with changeovers or assembly, which the beam does not see
-ALLOTTING = 0.15
+ALLOTTING, BALANCING = 0.4, 0.4
 SHORT_COOLINGS = 0.6
+
+_Stage = Callable[[Budget, int], list[Found]]  # what one thread, given its number, finds
 
 
 def search(state: ShopState, run: Run) -> Result:
@@ -74,11 +78,16 @@ def search(state: ShopState, run: Run) -> Result:
     return Result(schedule, "optimal" if budget.solved else "feasible", min(budget.bound, best.objective))
 
 
-def warm_up() -> None:
-    """Compile, or load from the cache, every kernel that `search` can need."""
-    # The bounds of both are out of reach, so neither run ends before its last stage.
-    for instance in (builtin("stations-1"), Generator(6, 6, 6, machines_per_operation=1, routing="job-shop")(0)):
-        search(ShopState(instance), Run(iterations=1))
+def warm_up(instance: Instance | None = None) -> None:
+    """Compile, or load from the cache, every kernel that `search` can need for `instance`, or for any plain shop."""
+    # The bounds of these are out of reach, so no run ends before its last stage.
+    pas, job_shop = builtin("stations-1"), Generator(6, 6, 6, machines_per_operation=1, routing="job-shop")(0)
+    examples = [pas, job_shop]
+    if instance and engine_for(instance) is not PlainEngine:
+        examples = [builtin("clamp-on-machine" if _suits_beam(instance) else "assembly")]
+        examples += [builtin("bound-fixtures")] * (instance.features == {Feature.BOUND_PALLETS})
+    for example in examples:
+        search(ShopState(example), Run(iterations=1))
 
 
 def _first_schedule(state: ShopState, shop: Shop, run: Run) -> Schedule:
@@ -108,12 +117,7 @@ class _Team:
         self.rngs = np.random.default_rng(run.seed).spawn(run.threads)
 
     def improve(self, budget: Budget) -> None:
-        shop, stages = self.shop, {self._cool_briefly: SHORT_COOLINGS, self._cool_best: 1.0}
-        if isinstance(self.engine, PlainEngine) and self.engine.layout.splits and (shop.fits.pallet == NONE).all():
-            stages = {self._build: BUILDING_FOR_TABU, self._breed: 1.0}
-        elif self.courses:
-            stages = {self._build: BUILDING if self.state.instance.features <= KNOWN_TO_BEAM else BUILDING_BLIND} | stages
-        for stage, share in stages.items():
+        for stage, share in self._stages():
             self._together(stage, budget.part(share))
 
     def prove(self, budget: Budget) -> None:
@@ -141,11 +145,31 @@ class _Team:
         budget.bound = max(budget.bound, result.lower_bound)
         self._add([Found(result.schedule.objective(state.instance), to_plan(state, self.shop, result.schedule))])
 
+    def _stages(self) -> list[tuple[_Stage, float]]:
+        shop, layout, features = self.shop, self.engine.layout, self.state.instance.features
+        if not features and layout.splits and (shop.fits.pallet == NONE).all():
+            return [(self._build, BUILDING_FOR_TABU), (self._breed, 1.0)]
+        if features == {Feature.BOUND_PALLETS} and is_job_shop(shop, layout):
+            return [(self._allot, ALLOTTING), (self._cool_briefly, SHORT_COOLINGS), (self._breed_best, 1.0)]
+        building = [(self._build, BUILDING if features <= KNOWN_TO_BEAM else BUILDING_BLIND)] if self.courses else []
+        return [*building, (self._cool_briefly, SHORT_COOLINGS), (self._cool_best, 1.0)]
+
     def _build(self, budget: Budget, thread: int) -> list[Found]:
         return build(self.courses, budget, self.rngs[thread])
 
     def _breed(self, budget: Budget, thread: int) -> list[Found]:
         return [breed(self.shop, self.engine.layout, self.found, budget, self.rngs[thread])]
+
+    def _allot(self, budget: Budget, thread: int) -> list[Found]:
+        shop, layout, rng = self.shop, self.engine.layout, self.rngs[thread]
+        homes = balance(shop, layout, budget.part(BALANCING), rng)
+        return [breed_allocated(shop, layout, homes, self.found[0].plan, budget, rng)]
+
+    def _breed_best(self, budget: Budget, thread: int) -> list[Found]:
+        plan = self.found[0].plan
+        return [
+            breed_allocated(self.shop, self.engine.layout, homes_in(self.shop, plan), plan, budget, self.rngs[thread])
+        ]
 
     def _cool_briefly(self, budget: Budget, thread: int) -> list[Found]:
         """Anneal a few of the best plans in turn, each time at a random warmth."""
@@ -159,7 +183,7 @@ class _Team:
     def _cool_best(self, budget: Budget, thread: int) -> list[Found]:
         return [self.engine.polish(self.found[0], COOL, budget, self.rngs[thread])]
 
-    def _together(self, stage: Callable[[Budget, int], list[Found]], budget: Budget) -> None:
+    def _together(self, stage: _Stage, budget: Budget) -> None:
         if budget.over or budget.solved:
             return
         tasks = [self.pool.submit(stage, replace(budget), thread) for thread in range(self.run.threads)]

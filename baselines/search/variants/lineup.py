@@ -24,7 +24,9 @@ ROW = columns(
     leftover=np.bool_,
 )
 TURN = columns(job=np.uint32, row=np.uint32, opens=np.bool_, cuts=np.bool_, closes=np.bool_)
-CHOICE = columns(operation=np.int32, option=np.int32, fit=np.int32, pallet=np.int32)  # NONE for an empty row; a slot
+# An empty row has no operation and no pallet.
+CHOICE = columns(operation=np.int32, option=np.int32, fit=np.int32, pallet=np.int32)  # the pallet is a slot
+TIME = columns(start=np.int64, station=np.int64)  # the slot, if the turn uses one
 SLOT = columns(
     free=np.int64,  # NEVER for a pallet that is held
     cleared=np.int64,  # when a machine or module is also rid of its partner; the end of a pallet's outage
@@ -50,8 +52,7 @@ class Lineup(NamedTuple):
     choices: Table  # (rows,)
     homes: np.ndarray  # (pallets,) the machine of each, if they are bound
     order: np.ndarray  # (turns,) an entry only says whose turn it is: a job takes its turns in their own order
-    starts: np.ndarray  # (turns,) as last timed
-    stations: np.ndarray  # (turns,) the slot, for those that use one
+    times: Table  # (turns,) as last timed
 
     def copy(self) -> "Lineup":
         return Lineup(*(part.copy() for part in self))
@@ -79,11 +80,19 @@ def from_plan(shop: Shop, frame: Frame, plan: Table) -> Lineup:
     choices.operation[rows], choices.option[rows], choices.fit[rows] = steps.operation, steps.option, steps.fit
     choices.pallet[rows] = np.where(pallets == NONE, NONE, frame.layout.first_pallet + pallets)
 
-    homes, serving = shop.pallets.home.copy(), (pallets != NONE) & ~frame.rows.leftover[rows]
-    homes[pallets[serving]] = shop.options.machine[steps.option[serving]]
+    homes = homes_in(shop, steps)
     steps = steps[np.searchsorted(rows, np.arange(size), "right") - 1]  # An empty row goes with the one before it.
-    starts = by_kind(steps.load_start, steps.start, steps.unload_start) if frame.stride > 1 else steps.load_start.copy()
-    return Lineup(choices, homes, np.argsort(starts, kind="stable").astype(np.uint32), starts, np.zeros_like(starts))
+    times = table(len(frame.turns), TIME)
+    times.start = by_kind(steps.load_start, steps.start, steps.unload_start) if frame.stride > 1 else steps.load_start
+    return Lineup(choices, homes, np.argsort(times.start, kind="stable").astype(np.uint32), times)
+
+
+def homes_in(shop: Shop, steps: Table) -> np.ndarray:
+    """The machine that each pallet serves, if they are bound."""
+    homes, pallets = shop.pallets.home.copy(), shop.fits.pallet[steps.fit]
+    serving = (pallets != NONE) & ~np.isin(steps.operation, shop.jobs.first[shop.jobs.processed])
+    homes[pallets[serving]] = shop.options.machine[steps.option[serving]]
+    return homes
 
 
 def as_plan(shop: Shop, frame: Frame, lineup: Lineup) -> Table:
@@ -95,7 +104,7 @@ def as_plan(shop: Shop, frame: Frame, lineup: Lineup) -> Table:
     held = np.roll(plan.keep, 1)
     held[shop.jobs.first] = shop.jobs.loaded
     load, unload = fits.load * (clamped & ~held), fits.unload * (clamped & ~plan.keep)
-    starts, stations = lineup.starts.reshape(len(plan), -1), lineup.stations.reshape(len(plan), -1)
+    starts, stations = lineup.times.start.reshape(len(plan), -1), lineup.times.station.reshape(len(plan), -1)
     plan.start = starts[:, PROCESS] if frame.stride > 1 else starts[:, 0] + load
     plan.end = plan.start + shop.options.time[plan.option]
     for name, side, length, adjoining in (("load", 0, load, plan.start - load), ("unload", -1, unload, plan.end)):

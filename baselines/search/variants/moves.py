@@ -9,18 +9,18 @@ from baselines.search.variants.lineup import LOOSE, Frame, Lineup
 from pas_env.compiled import NONE, Row, Table, inlined, kernel
 from pas_env.shop import Shop
 
+# The chance of each kind of move, where it applies and none above it was drawn. The rest change an order.
+CHANGE_ROUTE = 0.3
+CHANGE_PALLET = 0.25
+MOVE_JOB = 0.15
+CHANGE_BATCH = 0.25
+CHANGE_OPTION = 0.45
+
+IN_PLACE = 0.6  # the chance that a new option comes without a change of order
+SKIP_AHEAD = 0.3  # the chance that a new hold starts only at the next operation
 FURTHER = 0.5  # the chance to pass one more rival
-LONGER = 0.8  # the chance that a hold, or a run of loose rows, takes in one more
-
-
-class Mix(NamedTuple):
-    """The chance of each kind of move, where it applies and none above it was drawn. The rest change an order."""
-
-    route: float = 0.3
-    pallet: float = 0.25
-    job: float = 0.1
-    batch: float = 0.15
-    option: float = 0.45
+LONGER = 0.8  # the chance that a new hold takes in one more operation
+LONGEST_BATCH = 60.0  # operations
 
 
 class Spot(NamedTuple):
@@ -33,25 +33,25 @@ class Spot(NamedTuple):
 
 
 @kernel
-def propose(shop: Shop, frame: Frame, lineup: Lineup, spot: Spot, mix: Mix) -> bool:
+def propose(shop: Shop, frame: Frame, lineup: Lineup, spot: Spot) -> bool:
     """Change the lineup, unless the move that is drawn is impossible."""
     turn, stream = frame.turns[lineup.order[spot.cursor]], spot.stream
     row, choice = frame.rows[turn.row], lineup.choices[turn.row]
-    if row.end - row.first > 1 and turn.opens and uniform(stream) < mix.route:
+    if row.end - row.first > 1 and turn.opens and uniform(stream) < CHANGE_ROUTE:
         return _change_route(shop, lineup, turn.row, row, stream)
-    if len(shop.pallets) and uniform(stream) < mix.pallet:
+    if len(shop.pallets) and uniform(stream) < CHANGE_PALLET:
         return _change_pallet(shop, frame, lineup, spot, turn)
-    if uniform(stream) < mix.job:
+    if uniform(stream) < MOVE_JOB:
         return _move_job(frame, lineup, spot, turn.job)
     moved = False
     if turn.cuts and choice.operation != NONE and not row.leftover:
-        batch = uniform(stream) < mix.batch
-        if batch or uniform(stream) < mix.option:
+        batch = uniform(stream) < CHANGE_BATCH
+        if batch or uniform(stream) < CHANGE_OPTION:
             before = choice.option
             moved = _change_option(shop, lineup, choice, stream)
             if moved and batch:
                 _loosen_batch(shop, frame, lineup, spot, shop.options[before], shop.options[choice.option])
-            if moved and uniform(stream) < 0.6:
+            if moved and uniform(stream) < IN_PLACE:
                 return True
     rival = _draw_rival(shop, frame, lineup, spot)
     if rival == NONE:
@@ -132,6 +132,7 @@ def _change_option(shop: Shop, lineup: Lineup, choice: Row, stream: np.ndarray) 
 @inlined
 def _loosen_batch(shop: Shop, frame: Frame, lineup: Lineup, spot: Spot, old: Row, new: Row) -> None:
     """Let the next few operations choose anew that a changed option is in the way of, or has made room for."""
+    left = LONGEST_BATCH ** uniform(spot.stream)
     for index in lineup.order[spot.cursor + 1 :]:
         turn = frame.turns[index]
         choice = lineup.choices[turn.row]
@@ -140,8 +141,8 @@ def _loosen_batch(shop: Shop, frame: Frame, lineup: Lineup, spot: Spot, old: Row
         option = shop.options[choice.option]
         shares = option.module != NONE and (option.module == new.module or option.module == old.module)
         if shares or option.machine == new.machine or option.machine == old.machine:
-            choice.option = LOOSE
-            if uniform(spot.stream) > LONGER:
+            choice.option, left = LOOSE, left - 1
+            if left < 1:
                 return
 
 
@@ -173,7 +174,7 @@ def _change_pallet(shop: Shop, frame: Frame, lineup: Lineup, spot: Spot, turn: R
     """Put the job's next few operations on one pallet. That may move, split or merge holds."""
     choices, stream, held = lineup.choices, spot.stream, spot.slots[turn.job].partner != NONE
     first, end = shop.jobs[turn.job].first, shop.jobs[turn.job].end
-    row = turn.row + (held or not turn.opens or (not shop.bound and uniform(stream) < 0.3))
+    row = turn.row + (held or not turn.opens or (not shop.bound and uniform(stream) < SKIP_AHEAD))
     if row == end or choices[row].pallet == NONE:
         return False
     operation = shop.operations[choices[row].operation]

@@ -47,17 +47,12 @@ def play(shop: Shop, frame: Frame, lineup: Lineup, slots: Table, queue: np.ndarr
             for place in range(tried, waiting):
                 queue[place] = queue[place + 1]
         start, unblocks = _take_turn(shop, frame, lineup, slots, job, part.thrift)
-        delay += MEMORY * (start - lineup.starts[index] - delay)
+        delay += MEMORY * (start - lineup.times[index].start - delay)
         if start == NEVER or delay > part.most_delay:
             break
-        lineup.order[np.uint32(written)], lineup.starts[index] = index, start
+        lineup.order[np.uint32(written)], lineup.times[index].start = index, start
         written, tried = written + 1, 0 if unblocks else tried
     return written
-
-
-@inlined
-def machine_slot(shop: Shop, frame: Frame, option: int) -> int:
-    return frame.layout.first_machine + shop.options[option].machine
 
 
 @inlined
@@ -89,7 +84,7 @@ def _take_turn(shop: Shop, frame: Frame, lineup: Lineup, slots: Table, index: in
                 return NEVER, False
         start, end = _book_block(shop, frame, slots, choice, start, clamping)
     elif clamping:
-        station = lineup.stations[job.turn] = best_station(frame.layout, slots["free"], start, clamping)
+        station = lineup.times[job.turn].station = best_station(frame.layout, slots["free"], start, clamping)
         start = earliest(frame.layout, station, max(start, slots[station].free), clamping)
         end = slots[station].free = start + clamping
     job.free, job.turn = end, job.turn + 1
@@ -152,7 +147,7 @@ def _best_option(
         if tied and option.machine != lineup.homes[choice.pallet - frame.layout.first_pallet]:
             continue
         ready, lead, _ = _changeover(shop, frame, slots, choice.operation, option)
-        changing = lead + ready - slots[machine_slot(shop, frame, index)].free
+        changing = lead + ready - slots[frame.layout.first_machine + option.machine].free
         cost = max(ready + lead, arrival) + option.time + thrift * (option.time + changing)
         if cost < least:
             best, least = index, cost
