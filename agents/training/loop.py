@@ -14,11 +14,11 @@ from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
 from agents.checkpoint import checksum
-from agents.inference import Layers
 from agents.network import Network
 from agents.policy import Policy
 from agents.training.curriculum import Curriculum, Draw, ratio
-from agents.training.experience import Experience, Teacher, best_sample, explore, follow
+from agents.training.experience import Experience, Teacher
+from agents.training.play import play
 from agents.training.progress import Progress, RunFolder
 from agents.training.settings import Settings
 from agents.training.soap import Soap
@@ -59,7 +59,7 @@ def train(
         return Policy(settings.architecture, network.weights())
 
     def collect(stage: str, draw: Draw, rngs: list[np.random.Generator]) -> Experience:
-        return Experience.join(list(mapper(partial(_play, stage, policy().layers, teacher, settings, draw), rngs)))
+        return Experience.join(list(mapper(partial(play, stage, policy().layers, teacher, settings, draw), rngs)))
 
     def validate() -> None:
         schedules = mapper(policy().solve, curriculum.validation)
@@ -97,14 +97,6 @@ def train(
             bar.set_postfix_str(f"{stage}, {progress}", refresh=False)
             bar.update(min(spent, 1) - bar.n)
     return progress
-
-
-def _play(
-    stage: str, layers: Layers, teacher: Teacher, settings: Settings, draw: Draw, rng: np.random.Generator
-) -> Experience:
-    if stage == "imitate":
-        return follow(teacher, draw(rng), settings, rng)
-    return (explore if stage == "ppo" else best_sample)(layers, draw(rng), settings, rng)
 
 
 def _learn(

@@ -26,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--reference", metavar="A", help="the method that Q is measured from (default: sacp, or else the first)")
     add("--events", metavar="FILE", help=EVENTS_HELP)
     add_replanning_options(parser)
-    add("--ray", metavar="ADDRESS", help="make the runs on this Ray cluster")
+    add("--ray", metavar="ADDRESS", help="make the runs on Ray: `local`, or a cluster's HOST:PORT")
 
 
 def run(args: Namespace) -> int:

@@ -19,7 +19,6 @@ from pas_lab.methods import DEFAULT_METHOD
 from pas_lab.options import INSTANCE_HELP, add_run_options, count, names
 from pas_lab.outputs import require_apart
 from pas_lab.reports.study import Case, Study, curve
-from pas_lab.reports.study_results import Results, advice, draw_study, noise, table
 from pas_lab.solving import Solution, solve
 
 DEFAULT_SECONDS = 1.0  # A study makes about a hundred runs.
@@ -67,7 +66,9 @@ def run(args: Namespace) -> int:
     return SUCCESS
 
 
-def _save(study: Study, results: Results, args: Namespace) -> None:
+def _save(study: Study, results: dict[str, list[Case]], args: Namespace) -> None:
+    from pas_lab.reports.study_results import advice, draw_study, noise, table  # Matplotlib is slow to import.
+
     folder, rows, figure = Path(args.out), table(study, results), draw_study(study, results, args.threshold)
     write_atomically(folder / "study.csv", rows.csv())
     write_figure(figure, folder / "study.png")

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 from pas_lab.evaluation.trials import Outcome, Trial, perform
 from pas_lab.interruption import POLL_SECONDS, Stop
+from pas_lab.machine import describe_machine
 
 # Yields each trial's outcome as it comes. Once `stop()` is true it starts no more, and yields those under way.
 Executor = Callable[[Sequence[Trial], Stop], Iterator[Outcome]]
@@ -66,12 +67,15 @@ def ray_executor(address: str, workers: int | None = None) -> Executor:
 
     require_answer(address)  # Now, not after the wait for the compiler.
 
+    def remotely(trial: Trial, stop: Stop) -> Outcome:
+        return perform(trial, stop)._replace(machine=describe_machine())
+
     def execute(trials: Sequence[Trial], stop: Stop) -> Iterator[Outcome]:
         if not trials:
             return
         with connect(address) as cluster:
             threads = max(trial.threads for trial in trials)
-            for index, result in cluster.as_completed(perform, trials, workers, threads, stop):
+            for index, result in cluster.as_completed(remotely, trials, workers, threads, stop):
                 lost = isinstance(result, TaskLostError)
                 yield Outcome(trials[index].key, trials[index].row("failed", str(result))) if lost else result
 

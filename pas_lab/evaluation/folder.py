@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, fields, replace
 from pathlib import Path
+from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -56,21 +57,19 @@ class Folder:
         asked = ((key, stored.pop(key)) for key in self.keys if key in stored)
         self.rows = {key: row for key, row in asked if row.finished and self._has_its_schedule(row)}
         self.earlier = list(stored.values())
-        machine = describe_machine()
-        self.environment = digest(machine)
-        description = json.dumps({"format": "pas-environment/1", **machine}, indent=1)
-        write_atomically(path / "environments" / f"{self.environment}.json", description + "\n")
+        self.environment = self._record(describe_machine())
         self.write_results()
 
     def add(self, outcome: Outcome) -> None:
         """Store the schedule, then the record that names it, then the line: a kill in between loses nothing."""
-        key, row, schedule = outcome
+        key, row, schedule, machine = outcome
         unfinished = self.path / "interrupted" / f"{key}.json"
         if row.status == "interrupted":
             if schedule:
                 schedule.write(unfinished)
             return
-        row = replace(row, schedule=f"schedules/{key}.json" if schedule else None, environment=self.environment)
+        environment = self._record(machine) if machine else self.environment
+        row = replace(row, schedule=f"schedules/{key}.json" if schedule else None, environment=environment)
         if schedule and row.schedule:
             schedule.write(self.path / row.schedule)
         write_atomically(self.path / "runs" / f"{key}.json", _RECORD.dump_json(row))
@@ -91,6 +90,12 @@ class Folder:
         else:
             (self.path / EARLIER_RESULTS).unlink(missing_ok=True)
         _write_csv(self.path / RESULTS, self.in_order(), self.columns)
+
+    def _record(self, machine: dict[str, Any]) -> str:
+        """Store a machine's description, and return its name."""
+        description = json.dumps({"format": "pas-environment/1", **machine}, indent=1)
+        write_atomically(self.path / "environments" / f"{digest(machine)}.json", description + "\n")
+        return digest(machine)
 
     def _has_its_schedule(self, row: Row) -> bool:
         return row.schedule is None or (self.path / row.schedule).is_file()

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from pas_env.files import write_atomically
-from pas_lab.evaluation.plots import draw_convergence, draw_quality_against_time
 from pas_lab.evaluation.summary import Summary
 from pas_lab.tables import Cell, Table, csv_lines, escape_markdown
 
 _IMAGES = ("png", "pdf")
-_PLOTS = {"convergence": draw_convergence, "quality-against-time": draw_quality_against_time}
 
 
 def write_report(summary: Summary, out: str | Path, extra: Mapping[str, Table] | None = None, remark: str = "") -> None:
     """Write summary.md, and into report/ each table as Markdown, CSV and LaTeX, the traces and the plots."""
+    from pas_lab.evaluation.plots import draw_convergence, draw_quality_against_time  # Matplotlib is slow to import.
+
     folder = Path(out) / "report"
     tables = {"methods": summary.by_method(), "pairs": summary.comparisons(), "instances": summary.by_instance()}
     tables = {**(extra or {}), **summary.online(), **tables, "protocol": _protocol(summary)}
@@ -23,8 +23,9 @@ def write_report(summary: Summary, out: str | Path, extra: Mapping[str, Table] |
             write_atomically(folder / f"{name}.{extension}", text)
     points: list[list[Cell]] = [[r.file, r.method, r.seed, *point] for r in summary.rows for point in r.trace]
     write_atomically(folder / "traces.csv", csv_lines([["file", "method", "seed", "seconds", "objective"], *points]))
-    plots = _PLOTS if any(summary.runs.values()) else {}
-    for name in _PLOTS:
+    every_plot = {"convergence": draw_convergence, "quality-against-time": draw_quality_against_time}
+    plots = every_plot if any(summary.runs.values()) else {}
+    for name in every_plot:
         for extension in _IMAGES:
             (folder / f"{name}.{extension}").unlink(missing_ok=True)
     for name, draw in plots.items():

@@ -26,10 +26,9 @@ def evaluate(trials: Sequence[Trial], out: str | Path, executor: Executor = in_t
     with open_folder(Path(out), trials) as folder:
         _say_what_is_there(folder)
         missing = [trial for trial in trials if trial.key not in folder.rows]
+        # Here, so that the workers find it compiled.
         for trial in {(trial.method, trial.file): trial for trial in missing}.values():
-            warm_up(
-                method_behind(trial.method), trial.policy, trial.instance
-            )  # Here, so that the workers find it compiled.
+            warm_up(method_behind(trial.method), trial.policy, trial.instance)
         bar = tqdm(total=len(trials), initial=len(folder.rows), unit="run", leave=False, disable=None)
         with interruption() as pressed, bar:
             for outcome in executor(missing, pressed):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # It loads `stats` on first use, which keeps the commands' help quick.
 
 CONFIDENCE = 0.95
 
@@ -23,7 +23,7 @@ def estimate(sample: Sequence[float | None]) -> Estimate:
     if len(values) < 2:
         return Estimate(*values)
     deviation = float(np.std(values, ddof=1))
-    margin = stats.t.ppf((1 + CONFIDENCE) / 2, len(values) - 1) * deviation / len(values) ** 0.5
+    margin = scipy.stats.t.ppf((1 + CONFIDENCE) / 2, len(values) - 1) * deviation / len(values) ** 0.5
     return Estimate(float(np.mean(values)), deviation, float(margin))
 
 
@@ -33,7 +33,7 @@ def wilcoxon(pairs: Sequence[tuple[float, float]]) -> float:
     Differences are relative to the larger of each pair, or the large shops would take all the high ranks.
     """
     differences = [(first - second) / max(first, second) for first, second in pairs if first != second]
-    return float(stats.wilcoxon(differences).pvalue) if differences else 1.0
+    return float(scipy.stats.wilcoxon(differences).pvalue) if differences else 1.0
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

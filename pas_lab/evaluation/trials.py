@@ -99,6 +99,7 @@ class Outcome(NamedTuple):
     key: str
     row: Row
     schedule: Schedule | None = None
+    machine: dict[str, Any] | None = None  # the description of where it ran, if that may be elsewhere
 
 
 def plan(

@@ -7,8 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
-from matplotlib.figure import Figure
-
 from pas_env.files import write_atomically
 from pas_env.online.disruptions import Disruptions
 from pas_env.online.scenario import Scenario
@@ -47,6 +45,8 @@ def write_sweep(table: Table, out: Path) -> None:
     write_atomically(out / "sweep.csv", table.csv())
     records = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
     shown = [name for name in list(table.columns)[-len(MEASURES) :] if any(r[name] for r in records)] or ["makespan"]
+    from matplotlib.figure import Figure  # It is slow to import.
+
     figure = Figure((1.5 + 3.4 * len(shown), 3.4), layout="constrained")
     for place, name in enumerate(shown, 1):
         axes = figure.add_subplot(1, len(shown), place, title=name, xlabel="level of disruption")

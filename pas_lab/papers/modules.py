@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from scipy import stats
+import scipy  # It loads `stats` on first use, which keeps the commands' help quick.
 
 from baselines.module_ga.method import published_seconds
 from pas_env.errors import InputError
@@ -122,8 +122,8 @@ def _ranks_first(summary: Summary, files: list[str]) -> Finding:
     means = [row for file in files if None not in (row := [summary.mean(file, method) for method in GENETIC])]
     if not means:
         return None, "no case has every GA"
-    ranks = stats.rankdata(means, axis=1).mean(axis=0)
+    ranks = scipy.stats.rankdata(means, axis=1).mean(axis=0)
     evidence = "mean ranks: " + ", ".join(f"{method} {rank:.2f}" for method, rank in zip(GENETIC, ranks, strict=True))
     if len(GENETIC) > 2 and ranks.std():
-        evidence += f"; Friedman p = {stats.friedmanchisquare(*zip(*means, strict=True)).pvalue:.3g}"
+        evidence += f"; Friedman p = {scipy.stats.friedmanchisquare(*zip(*means, strict=True)).pvalue:.3g}"
     return bool(ranks[-1] < ranks[:-1].min()), evidence

@@ -119,6 +119,12 @@ def test_rows_are_the_same_and_workers_need_no_files(cluster):
     assert on_ray == results(trials, "alone")
 
 
+def test_a_row_names_the_workers_machine(cluster, monkeypatch):
+    monkeypatch.setattr("pas_lab.evaluation.executors.describe_machine", lambda: {"processor": "abacus"})
+    [row] = evaluate(plan(["wmfs01"], ["rule"]), "out", ray_executor("local")).rows
+    assert "abacus" in Path("out", "environments", f"{row.environment}.json").read_text()
+
+
 def test_training_gives_the_same_weights_wherever_it_plays(cluster):
     files = [f"shop{seed}.json" for seed in range(5)]
     for seed, file in enumerate(files):

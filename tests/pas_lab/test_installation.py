@@ -122,4 +122,4 @@ print(*sys.modules, file=sys.stderr)
 """
     done = python("-c", program, folder=tmp_path)
     assert (done.returncode, done.stdout.count(b"usage: pas ")) == (0, len(COMMANDS))
-    assert not set(done.stderr.decode().split()) & {"torch", "ray", "ortools"}
+    assert not set(done.stderr.decode().split()) & {"torch", "ray", "ortools", "matplotlib", "scipy.stats"}
