@@ -11,7 +11,7 @@ from baselines.driver import require_counts, require_positive, require_shares
 from baselines.genes import MACHINES, PALLETS, Bench, copy_genes
 from baselines.ialns.decoding import decode, new_pallet_lines
 from baselines.ialns.delay import choose_pallets, take_start_order
-from baselines.ialns.operators import Start, cooled, cross, initialise, starts
+from baselines.ialns.operators import Start, cross, initialise, starts
 from baselines.population import Population, joined
 from baselines.strings import StringDriver, change_genes, swap_places
 from pas_env.compiled import kernel
@@ -66,13 +66,14 @@ def ialns_mdt(state: ShopState, run: Run, parameters: IalnsParameters = PUBLISHE
     search.anneal(generation)
     for _ in search.driver.batches():
         operator = Mates(rng.choice(len(Mates), p=scores / scores.sum()))
-        estimate, best = generation.objectives.min(), search.driver.best
+        previous = generation.objectives.min()
         generation = search.breed(operator)
-        search.anneal(generation)
-        if generation.objectives.min() < estimate:
+        estimate = generation.objectives.min()
+        if estimate < previous:
             scores[operator] += parameters.local_reward
-        if search.driver.best < best:
+        if estimate < search.driver.best:
             scores[operator] += parameters.global_reward
+        search.anneal(generation)
     return search.driver.result_by(search.decode)
 
 
@@ -163,7 +164,8 @@ def _anneal(
         if found < least:
             least = found
             copy_genes(trial, best)
-        if uniform(bench.stream) < math.exp((value - found) / cooled(temperature, accepted + 1)):
+        cooled = temperature / math.log(2 + accepted)  # Equation 21, whose j counts from 1
+        if uniform(bench.stream) < math.exp((value - found) / cooled):
             accepted += 1
             if accepted == wanted:
                 return

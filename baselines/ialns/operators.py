@@ -1,6 +1,5 @@
 """Making individuals (section 4.2) and changing them (sections 4.4 and 4.5)."""
 
-import math
 from enum import IntEnum
 
 import numpy as np
@@ -66,9 +65,3 @@ def cross(bench: Bench, genes: np.ndarray, mate: np.ndarray) -> None:
         for operation in range(genes.shape[1]):
             if uniform(bench.stream) < 0.5:
                 genes[layer, operation] = mate[layer, operation]
-
-
-@inlined
-def cooled(temperature: float, step: int) -> float:
-    """Equation 21. The steps count from 1."""
-    return temperature / math.log(1 + step)

@@ -11,7 +11,7 @@ from baselines.chance import draw, uniform
 from baselines.genes import ORDER, Bench, copy_genes
 from baselines.ialns.decoding import decode, new_pallet_lines
 from baselines.ialns.method import PUBLISHED
-from baselines.ialns.operators import Start, cooled, cross, initialise, starts
+from baselines.ialns.operators import Start, cross, initialise, starts
 from baselines.moves import Walk, accepts, new_walk, step_to
 from baselines.population import Population, fittest, joined
 from baselines.strings import STRINGS, StringDriver, change_genes, swap_places
@@ -66,10 +66,9 @@ def ts_clamping(state: ShopState, run: Run) -> Result:
 def sa_clamping(state: ShopState, run: Run) -> Result:
     """Try one neighbour in each iteration, and accept a worse one ever more rarely."""
     driver = _Rival("sa-clamping", state, run, ANNEALING_ITERATIONS)
-    walk, temperature, done = new_walk(*driver.individual()), TEMPERATURE * 10**state.instance.decimals, 0
+    walk, hottest = new_walk(*driver.individual()), TEMPERATURE * 10**state.instance.decimals
     for batch in driver.batches(decodes=1):
-        _anneal(driver.bench, driver.pallet_lines, walk, temperature, done, batch.iterations)
-        done += batch.iterations
+        _anneal(driver.bench, driver.pallet_lines, walk, driver.temperature(hottest, batch), batch.iterations)
     return driver.result()
 
 
@@ -114,10 +113,10 @@ def _search(bench: Bench, pallet_lines: Timelines, walk: Walk, tabu: np.ndarray,
 
 
 @kernel
-def _anneal(bench: Bench, pallet_lines: Timelines, walk: Walk, temperature: float, done: int, iterations: int) -> None:
-    for step in range(done + 1, done + iterations + 1):
+def _anneal(bench: Bench, pallet_lines: Timelines, walk: Walk, temperature: float, iterations: int) -> None:
+    for _ in range(iterations):
         copy_genes(walk.current, walk.trial)
         _mutate(bench, walk.trial)
         found = decode(bench, pallet_lines, walk.trial)
-        if accepts(bench, walk, found, cooled(temperature, step)):
+        if accepts(bench, walk, found, temperature):
             step_to(walk, walk.trial, found)

@@ -1,6 +1,6 @@
 """Redo Tables 5 and 6 of Liu et al. (2024): IGA-FCSSVNS against a solver and two plainer GAs.
 
-A case is named jobs-machines-pallets-example, from 5-16-25-1 to 60-25-61-2. At full size this takes up to 54 hours
+A case is named jobs-machines-pallets-example, from 5-16-25-1 to 60-25-61-2. At full size this takes up to 57 hours
 for the solver, and half an hour for the rest.
 """
 
@@ -30,7 +30,8 @@ CASES = {
     for example in ((1, 2, 3) if shop.jobs <= MOST_JOBS_IF_SMALL else (1, 2))
 }
 LARGER = [name for name, shop in CASES.items() if shop.jobs > MOST_JOBS_IF_SMALL]
-SOLVER_SECONDS = {name: 14400 if name in LARGER else 3600 for name in CASES}
+# By the number of jobs. Section 5.2 gives all small shops an hour, but in Table 5 those with 10 jobs had two.
+SOLVER_SECONDS = {name: {5: 3600, 10: 7200}.get(shop.jobs, 14400) for name, shop in CASES.items()}
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -2,7 +2,7 @@
 
 They are the first solutions with and without MDT (Table 8), IALNS-MDT against a solver, GA, TS and SA (Tables 9 and
 10), and the study of removing pallets (Table 11), which runs along with pmf05 and goes into DIR/pallets.
-At full size this takes up to 9 hours for the solver, and half an hour for the rest.
+At full size this takes up to 9.5 hours for the solver, and half an hour for the rest.
 """
 
 from argparse import ArgumentParser, Namespace

@@ -81,6 +81,11 @@ def test_least_delay_beats_random_pallets():
     assert solved(ialns_mdt, state, iterations=100).makespan < 0.95 * by_delay.makespan
 
 
+def test_the_rival_annealing_cools_enough_to_beat_the_rival_ga():
+    instance = ClampingShop(10, 6, 6, 8)(0)
+    assert solved(sa_clamping, instance).makespan < solved(ga_clamping, instance).makespan
+
+
 @pytest.mark.parametrize("method", CLAMPING + BOUND)
 def test_awkward_shops_from_the_start_and_from_the_middle(method):
     parameters, tried = [FEW] * (method in BOUND), 0
