@@ -41,8 +41,8 @@ def tooling(state: ShopState) -> dict[str, Tooling]:
 def changeovers(state: ShopState, new: Iterable[Activity]) -> list[Activity]:
     """What the `new` loads, processes and unloads call for, if they have left room for it.
 
-    A mount and then a setup directly precede an operation's work on its machine. An unmount directly follows that
-    work, or comes as soon as it can after fixed work. A module stays where it is at the end.
+    A mount and then a setup come as late before an operation's work on its machine as closed periods allow, and an
+    unmount as soon after it. A module stays where it is at the end.
     """
     instance = state.instance
     if not instance.modules and not instance.setups:
@@ -59,7 +59,8 @@ def changeovers(state: ShopState, new: Iterable[Activity]) -> list[Activity]:
         machine, module = process.resource, process.module
         kind, before = jobs[process.job].operations[process.operation - 1].type, machines[machine]
         setup = instance.setup_time(machine, before.type, kind)
-        add("setup", process, begin - setup, setup)
+        begin = state.last_open(machine, begin, setup)
+        add("setup", process, begin, setup)
         if not (before.mounted_for and before.mounted_for.module == module):
             for other, stands in machines.items():
                 if (work := stands.mounted_for) and (other == machine or work.module == module):
@@ -67,7 +68,8 @@ def changeovers(state: ShopState, new: Iterable[Activity]) -> list[Activity]:
                     add("unmount", work, state.first_open(other, stands.end, length), length)
                     machines[other] = stands._replace(mounted_for=None)
             if module:
-                add("mount", process, begin - setup - modules[module].mount, modules[module].mount)
+                length = modules[module].mount
+                add("mount", process, state.last_open(machine, begin, length), length)
         machines[machine] = Tooling(end, kind, process if module else None)
     return added
 

@@ -100,11 +100,21 @@ class ShopState:
                 ready = end
         return ready
 
+    def last_open(self, resource: str, deadline: int, length: int) -> int:
+        """The last start from which `length` fits between a resource's closed periods and ends by `deadline`."""
+        for start, end in reversed(self._closed_by_resource.get(resource, ())):
+            if length and start < min(deadline, end) and deadline - length < end:
+                deadline = start
+        return deadline - length
+
     @cached_property
     def _closed_by_resource(self) -> dict[str, list[tuple[int, int]]]:
-        periods = defaultdict(list)
+        """Sorted and disjoint."""
+        periods: dict[str, list[tuple[int, int]]] = defaultdict(list)
         for outage in sorted(self.closed, key=lambda outage: outage.start):
-            periods[outage.resource].append((outage.start, outage.end))
+            own = periods[outage.resource]
+            start, end = own.pop() if own and outage.start <= own[-1][1] else (outage.start, outage.end)
+            own.append((start, max(end, outage.end)))
         return periods
 
     @cached_property
