@@ -33,7 +33,7 @@ class Board(NamedTuple):
     tasks: Table  # one for each operation
     machines: Table
     stages: Table
-    locked: np.ndarray  # (options,) by POPS, until the next driven time
+    locked: np.ndarray  # (options,) for how many driven times POPS still bars it, this one included
     open: np.ndarray  # the operations that are schedulable or quasi-schedulable
     sequence: np.ndarray  # the operations in the order in which they were started
     clock: Table  # of one row
@@ -44,7 +44,7 @@ def new_board(tree: Tree) -> Board:
     tasks, machines, stages = table(size, TASK), table(tree.machines, MACHINE), table(len(tree.stages), STAGE_PROGRESS)
     tasks.option = machines.latest = machines.planned = stages.latest = NONE
     lists = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    return Board(tasks, machines, stages, np.zeros(len(tree.options), np.bool_), *lists, table(1, CLOCK))
+    return Board(tasks, machines, stages, np.zeros(len(tree.options), np.int8), *lists, table(1, CLOCK))
 
 
 @kernel

@@ -51,10 +51,11 @@ def drive_mfisa(tree: Tree, board: Board, strategies: Strategies, alpha: float) 
                 if machine.planned != NONE:
                     withdraw(tree, board, machine.planned)
             continue
-        locks = False
-        for option in range(len(board.locked)):
-            locks, board.locked[option] = locks or board.locked[option], False
-        if _advance(tree, board):
+        advanced, locks = _advance(tree, board), False
+        for option, left in enumerate(board.locked):
+            if left:
+                locks, board.locked[option] = True, left - 1 if advanced else 0
+        if advanced:
             pops = strategies.pops
         elif locks:  # Operations have given way to each other's successors, and no next driven time would come.
             pops = False

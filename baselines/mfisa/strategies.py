@@ -23,6 +23,8 @@ from baselines.mfisa.board import (
 from baselines.mfisa.tree import Tree
 from pas_env.compiled import NEVER, NONE, inlined, kernel
 
+LOCK = 2  # driven times: in Table 3 the locks set at 28 and 52 still hold at 30 and 53, and no longer
+
 # How a machine chooses: whether only among its competitive operations, and whether by the longest subsequent path.
 _OOAS, _POS, _ANY = (np.True_, np.True_), (np.True_, np.False_), (np.False_, np.False_)
 
@@ -82,7 +84,7 @@ def preempt(tree: Tree, board: Board, alpha: float) -> bool:
                 break
     for row in board.machines:
         if row.interrupted:
-            board.locked[board.tasks[row.planned].option] = True
+            board.locked[board.tasks[row.planned].option] = LOCK
     return interrupted > 0
 
 

@@ -62,6 +62,12 @@ def test_alpha_is_the_threshold_of_the_indicator():
     assert [makespan(mfisa, CASES[-1][1], alphas=[alpha]) for alpha in (0.71, 0.72)] == [32, 23]
 
 
+def test_a_lock_still_holds_at_the_next_driven_time():
+    # At 1 `either` gives M1 up to `only`. At 2 it would win M1 back, by its longer path, and `only` would wait for 10.
+    instance = product(job("either", {"M2": 1}, {"M1": 10, "M2": 11}), job("only", {"M1": 10}, {"M2": 1}))
+    assert makespan(mfisa, instance, pos=False) == 14
+
+
 def test_fods_starts_an_any_order_group_where_it_gains_most():
     # M1 chooses first, and operation 1 ends there at its mean time. On M2, operation 2 is 3 under its own.
     instance = product(job("part", {"M1": 4}, {"M1": 8, "M2": 2}, any_order=((1, 2),)))
