@@ -124,6 +124,6 @@ def _ranks_first(summary: Summary, files: list[str]) -> Finding:
         return None, "no case has every GA"
     ranks = scipy.stats.rankdata(means, axis=1).mean(axis=0)
     evidence = "mean ranks: " + ", ".join(f"{method} {rank:.2f}" for method, rank in zip(GENETIC, ranks, strict=True))
-    if len(GENETIC) > 2 and ranks.std():
+    if ranks.std():
         evidence += f"; Friedman p = {scipy.stats.friedmanchisquare(*zip(*means, strict=True)).pvalue:.3g}"
     return bool(ranks[-1] < ranks[:-1].min()), evidence
