@@ -15,7 +15,7 @@ def gnn_search(state: ShopState, run: Run, *, policy: Policy) -> Result:
     """Search from the policy's greedy schedule, or from `run.start` if that is better. Both share one clock."""
     shop = pack(state)
     current = new_pass(shop)
-    if play_greedily(policy.layers, current, lambda: run.spent() > POLICY_SHARE):
+    if play_greedily(policy.layers, current, lambda: run.spent() > POLICY_SHARE) is not None:
         starts = run.start, to_schedule(state, shop, current.episode.floor.plan)
         run.start = min(filter(None, starts), key=lambda schedule: schedule.objective(state.instance))
     return search(state, run)
