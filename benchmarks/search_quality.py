@@ -1,6 +1,8 @@
 """How short the schedules of `search` are, beside the best known, a lower bound, `rule` and exact solvers.
 
     python benchmarks/search_quality.py wmfs
+    python benchmarks/search_quality.py shifts
+    python benchmarks/search_quality.py neighbours --every 7
     python benchmarks/search_quality.py shapes --peers cpsat
     python benchmarks/search_quality.py fjsp --folder FOLDER --every 5 --peers cpsat,pyjobshop
 
@@ -10,8 +12,10 @@ is checked. The peer `pyjobshop` needs the extra `benchmarks`.
 
 import argparse
 import csv
+import math
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
@@ -20,12 +24,14 @@ from pas_env.bounds import lower_bound
 from pas_env.checker import check
 from pas_env.formats import read_instance
 from pas_env.generator import WMFS, Generator
-from pas_env.instance import Instance
+from pas_env.instance import Closure, Instance
+from pas_env.neighbours import bound, clamping, modules, trees
 from pas_env.suite import DATA, builtin
 from pas_lab import solve
 from pas_lab.options import count, names
 
 PEERS = ("cpsat", "pyjobshop")
+SHIFT, DAY, DAYS = 480, 1440, 30
 SHAPES = {
     "one station": Generator(20, 10, 10, 12, 1),
     "few pallets": Generator(20, 10, 10, 4, 3),
@@ -56,43 +62,64 @@ def shape_cases() -> Iterator[Case]:
         yield Case(name, name, generator(0))
 
 
+def shift_cases() -> Iterator[Case]:
+    """WMFS shops whose stations are staffed for one shift a day."""
+    for name in list(WMFS)[5:]:
+        shop = builtin(name)
+        yield Case("wmfs06–15", name, replace(shop, calendar=(Closure(shop.stations, SHIFT, DAY, DAY, DAYS),)))
+
+
+def neighbour_cases() -> Iterator[Case]:
+    for family in (clamping, bound, modules, trees):
+        for name, generator in family.SIZES.items():
+            yield Case(family.__name__.rpartition(".")[2], name, generator(0))
+
+
+SETS = {"wmfs": wmfs_cases, "shapes": shape_cases, "shifts": shift_cases, "neighbours": neighbour_cases}
+
+
 def fjsp_cases(folder: Path) -> Iterator[Case]:
     for row in _rows(folder / "bounds.csv"):
         path = folder / row["file"]
         yield Case(path.parent.name, row["file"], read_instance(path), int(row["best_known"]), path)
 
 
-def makespan(case: Case, method: str, seconds: float, args: argparse.Namespace) -> float:
+def objective(case: Case, method: str, seconds: float, args: argparse.Namespace) -> float:
     if method == "pyjobshop":
         import pyjobshop
 
         return pyjobshop.solve(pyjobshop.read(case.path), time_limit=seconds, num_workers=args.threads).objective
-    solution = solve(case.instance, method, seed=args.seed, time_limit=seconds, threads=args.threads)
+    budget = {"iterations": args.iterations} if method == "search" and args.iterations else {"time_limit": seconds}
+    solution = solve(case.instance, method, seed=args.seed, threads=args.threads, **budget)
     if solution.interrupted:
         raise KeyboardInterrupt
     if solution.schedule is None or check(case.instance, solution.schedule):
         raise SystemExit(f"{case.name}: {method} gave no feasible schedule")
-    return solution.schedule.makespan
+    return solution.schedule.objective(case.instance)
 
 
 def measure(case: Case, args: argparse.Namespace) -> dict[str, float]:
-    row = {"search": makespan(case, "search", args.time_limit, args), "lower bound": lower_bound(case.instance)}
+    row = {"search": objective(case, "search", args.time_limit, args), "lower bound": lower_bound(case.instance)}
     if case.best_known is not None:
         row["best known"] = case.best_known
-    return row | {method: makespan(case, method, args.peer_time_limit, args) for method in ("rule", *args.peers)}
+    return row | {method: objective(case, method, args.peer_time_limit, args) for method in ("rule", *args.peers)}
 
 
 def summary(groups: dict[str, list[dict[str, float]]]) -> str:
-    """A Markdown table of mean makespans, and of the mean ratio of `search` to each other column."""
+    """A Markdown table of mean objectives, and of the mean ratio of `search` to each other column."""
     others = list(next(iter(groups.values()))[0])[1:]
     lines = [["set", "instances", "search", *(f"{other} (ratio)" for other in others)], ["---"] * (3 + len(others))]
     for group, rows in groups.items():
         cells = (
-            f"{mean(row[other] for row in rows):.1f} ({mean(row['search'] / row[other] for row in rows):.4f})"
+            f"{mean(row[other] for row in rows):.1f} ({mean(_ratio(row, other) for row in rows):.4f})"
             for other in others
         )
         lines.append([group, str(len(rows)), f"{mean(row['search'] for row in rows):.1f}", *cells])
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _ratio(row: dict[str, float], other: str) -> float:
+    return row["search"] / (row[other] or math.nan)  # A tardiness, or its bound, may be 0.
 
 
 def _rows(path: Path) -> list[dict[str, str]]:
@@ -101,11 +128,12 @@ def _rows(path: Path) -> list[dict[str, str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("set", choices=["wmfs", "shapes", "fjsp"])
+    parser.add_argument("set", choices=[*SETS, "fjsp"])
     parser.add_argument("--folder", type=Path, help="of the set fjsp")
     parser.add_argument("--only", default="", metavar="TEXT", help="take the instances with this in their name")
     parser.add_argument("--every", type=count, default=1, metavar="N", help="take every n-th of them")
     parser.add_argument("--time-limit", type=float, default=10.0, metavar="SECONDS")
+    parser.add_argument("--iterations", type=count, metavar="N", help="for search, in place of the time limit")
     parser.add_argument("--peers", type=names, default=[], metavar="A,B", help=f"any of {', '.join(PEERS)}")
     parser.add_argument("--peer-time-limit", type=float, default=60.0, metavar="SECONDS")
     parser.add_argument("--threads", type=count, default=2)
@@ -115,7 +143,7 @@ def main() -> None:
         parser.error("the set fjsp needs a --folder with a bounds.csv")
     if set(args.peers) - set(PEERS if args.set == "fjsp" else ["cpsat"]):
         parser.error("the peers are cpsat and, for the set fjsp, pyjobshop")
-    source = wmfs_cases() if args.set == "wmfs" else shape_cases() if args.set == "shapes" else fjsp_cases(args.folder)
+    source = fjsp_cases(args.folder) if args.set == "fjsp" else SETS[args.set]()
     cases = [case for case in source if args.only in case.name][:: args.every]
     if not cases:
         parser.error(f"no instance has {args.only!r} in its name")
@@ -125,8 +153,9 @@ def main() -> None:
         row = measure(case, args)
         groups[case.group].append(row)
         print(f"{case.name:26}", *(f"{key} {value:<7.0f}" for key, value in row.items()), flush=True)
+    budget = f"{args.iterations} iterations" if args.iterations else f"{args.time_limit:g} s"
     peers = f", peers {args.peer_time_limit:g} s" if args.peers else ""
-    print(f"\nMean makespans. search {args.time_limit:g} s{peers}; threads: {args.threads}\n\n{summary(groups)}")
+    print(f"\nMean objectives. search {budget}{peers}; threads: {args.threads}\n\n{summary(groups)}")
 
 
 if __name__ == "__main__":

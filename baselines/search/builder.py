@@ -20,7 +20,7 @@ UNLOADS = 0.7  # for each operation, where they are legs of their own
 MOST_NODES = 16_000_000  # of all threads together: 200 MB
 WIDEST = 20_000
 SPREAD = Outlook(0.1, 0.08, 0.05, 0.08, 0.06, 0.35, 0.3, 0.7, 0.4, 0.5)  # of the logarithms, from one scout to the next
-WITH_CLOSURES = Outlook(doubt=0.25, window=1.0)
+WITH_CLOSURES = Outlook(doubt=0.25, window=1.5)  # it may pay to wait for a better load before closing
 SCOUTING = 0.3  # of the budget
 MOST_SCOUTS, SCOUT_WIDTH = 12, 40  # narrower scouts would tell little
 MOST_PASSES, PASS_WIDTH = 3, 500  # after the scouts

@@ -2,20 +2,29 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from numba.core import event
 
 from baselines.cpsat import cpsat
 from baselines.rules import Rule, dispatch
-from baselines.search import search
+from baselines.search import search, warm_up
 from pas_env.checker import check
 from pas_env.generator import Generator
-from pas_env.instance import Job, Pallet
+from pas_env.instance import Closure, Feature, Job, Pallet
 from pas_env.method import Run
+from pas_env.neighbours import bound, clamping, modules, trees
 from pas_env.state import Outage, ShopState
 from pas_env.suite import builtin
+from tests.mixed_shops import CALENDAR, mixed_shop
 from tests.shops import awkward_shop, interrupt, op, shop
 
 MEDIUM = Generator(10, 8, 6, 8, 2)(1)
 PLAIN = Generator(10, 8, 6, machines_per_operation=(1, 3))(1)
+NEIGHBOURS = [  # with the share of the rule's objective that a short search stays under
+    (clamping.SIZES["pmf05"](1), 0.9),
+    (bound.SIZES["10-16-25"](1), 0.97),
+    (modules.SIZES["mk04-a"](1), 0.8),
+    (trees.SIZES["tree08"](1), 0.95),
+]
 
 
 def by_rule(state, rule=Rule.REGRET):
@@ -71,6 +80,18 @@ def test_plans_round_closures_to_come():
     assert searched(state, iterations=40).schedule.makespan <= 0.93 * by_rule(state).makespan
 
 
+def test_loads_the_long_holds_for_the_night():
+    # The station is staffed for the first 40 of every 200. The short jobs and the loads of the long ones fit into
+    # the first shift. The long ones, if they go last, cut through the night and come off at 200 and 201.
+    short = [Job(f"short{n}", (op("F2", M1=1),)) for n in range(10)]
+    long = [Job(f"long{n}", tuple(op(pallet, **{f"M{n}": 25}) for _ in range(6))) for n, pallet in ((1, "A"), (2, "B"))]
+    pallets = tuple(Pallet(name, 1, 1) for name in ("F2", "A", "B"))
+    calendar = (Closure(("S1",), 40, 200, 200, 5),)
+    state = ShopState(shop(*short, *long, stations=("S1",), pallets=pallets, calendar=calendar))
+    assert by_rule(state).makespan > 202
+    assert searched(state, iterations=40).schedule.makespan == 202
+
+
 def test_minimises_tardiness_where_that_is_the_objective():
     jobs = [replace(job, due=60 * number, weight=1 + number % 3) for number, job in enumerate(MEDIUM.jobs)]
     late = replace(MEDIUM, jobs=tuple(jobs), objective="weighted-tardiness")
@@ -98,7 +119,57 @@ def test_copes_with_times_of_very_different_sizes():
     assert searched(state, iterations=10).schedule.makespan <= by_rule(state).makespan
 
 
-@pytest.mark.parametrize("instance", [MEDIUM, PLAIN])
+@pytest.mark.parametrize("instance", [MEDIUM, PLAIN, *(instance for instance, _ in NEIGHBOURS)])
 def test_threads_repeat_exactly(instance):
     first, again, other = (searched(ShopState(instance), seed=seed, iterations=10, threads=3) for seed in (1, 1, 2))
     assert first.schedule == again.schedule != other.schedule
+
+
+@pytest.mark.parametrize(("name", "optimum"), [("clamp-on-machine", 42), ("bound-fixtures", 53), ("modules", 35)])
+def test_finds_the_optimum_of_each_papers_example(name, optimum):
+    state = ShopState(builtin(name))
+    assert searched(state, iterations=100).schedule.objective(state.instance) == optimum
+
+
+@pytest.mark.parametrize(("instance", "share"), NEIGHBOURS)
+def test_is_ahead_of_the_rule_in_the_neighbouring_shops(instance, share):
+    state = ShopState(instance)
+    assert searched(state, iterations=40).schedule.objective(instance) <= share * by_rule(state).objective(instance)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_plans_any_mix_of_features_from_any_state(seed, without_proof):
+    rng = np.random.default_rng(seed)
+    alone = [{feature} for feature in (*Feature, CALENDAR)]
+    instance = mixed_shop(rng, alone[seed % len(alone)] if seed < 2 * len(alone) else None)
+    empty = ShopState(instance)
+    for state in (empty, interrupt(instance, by_rule(empty, Rule.RANDOM), rng)):
+        start = by_rule(state, Rule.RANDOM)
+        result = searched(state, seed=seed, iterations=1, start=start)
+        assert result.schedule.objective(instance) <= start.objective(instance)
+
+
+def test_nearly_always_matches_a_proof_whatever_the_features(without_proof):
+    # A solver may split a changeover from its operation at a closed period, and `search` does not.
+    shops = [mixed_shop(np.random.default_rng(seed)) for seed in range(20)]
+    misses = 0
+    for state in (ShopState(each) for each in shops if not (each.calendar and (each.modules or each.setups))):
+        proof = cpsat(state, Run(iterations=20_000))
+        found = searched(state, iterations=8).schedule.objective(state.instance)
+        assert proof.status == "optimal" and found >= proof.lower_bound
+        misses += found > proof.lower_bound
+    assert misses <= 1
+
+
+@pytest.mark.parametrize("instance", [instance for instance, _ in NEIGHBOURS])
+def test_compiles_nothing_after_its_warm_up(instance):
+    warm_up(instance)
+    with event.install_recorder("numba:compile") as compiled:
+        searched(ShopState(instance), iterations=2)
+    assert not compiled.buffer
+
+
+@pytest.fixture
+def without_proof(monkeypatch):
+    """Tiny shops would otherwise be handed to CP-SAT."""
+    monkeypatch.setattr("baselines.search.method.TINY", 0)
