@@ -6,7 +6,7 @@ schedule that has reached the night looks dear, and the beam only puts off getti
 
 import numpy as np
 
-from baselines.search.sequence import Layout, earliest
+from baselines.search.sequence import Layout, Slot, earliest
 from pas_env.compiled import NEVER, Table, columns, inlined, kernel, table
 from pas_env.shop import Shop
 
@@ -35,7 +35,7 @@ def as_felt(clock: Table, times: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def span(layout: Layout, clock: Table, slot: int, ready: float, length: float) -> tuple[float, float]:
+def span(layout: Layout, clock: Table, slot: Slot, ready: float, length: float) -> tuple[float, float]:
     """The felt start and end of work of a real `length` on a machine or station, from the felt time `ready` on."""
     if not len(layout.closures):
         return ready, ready + length
@@ -43,7 +43,7 @@ def span(layout: Layout, clock: Table, slot: int, ready: float, length: float) -
 
 
 @kernel
-def _span_closures(layout: Layout, clock: Table, slot: int, ready: float, length: float) -> tuple[float, float]:
+def _span_closures(layout: Layout, clock: Table, slot: Slot, ready: float, length: float) -> tuple[float, float]:
     index, later = 0, len(clock) - 1
     while later - index > 1:
         middle = (index + later) >> 1

@@ -197,7 +197,7 @@ def _cheapest_leg(
 ) -> tuple[int, float]:
     """The first leg of the cheapest route from a stage, and the route's cost."""
     rates, best, least = market.rates, NONE, 0.0
-    for index in range(stage.first_leg, stage.end_leg):
+    for index in range(np.int64(stage.first_leg), np.int64(stage.end_leg)):
         leg = routes.legs[index]
         cost = market.to_go[leg.target] + (0.0 if leg.kind == UNLOAD else market.costs[leg.fit])
         if leg.clamping:
@@ -206,5 +206,5 @@ def _cheapest_leg(
             machine = layout.first_machine + shop.options[market.options[leg.fit]].machine
             cost += leg.extra * (rates[leg.job] + rates[leg.pallet] + rates[machine])
         if leg.fit != barred and (best == NONE or cost < least):
-            best, least = np.int64(index), cost
+            best, least = index, cost
     return best, least

@@ -202,7 +202,7 @@ def copy_into(target: np.ndarray, source: np.ndarray) -> None:
 
 
 @inlined
-def earliest(layout: Layout, slot: int, ready: int, length: int) -> int:
+def earliest(layout: Layout, slot: Slot, ready: int, length: int) -> int:
     for index in range(layout.first_closure[slot], layout.first_closure[slot + 1]):
         if ready + length <= layout.closures[index].start:
             break
