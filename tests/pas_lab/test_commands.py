@@ -97,7 +97,7 @@ def test_check_names_each_violation(pas):
         ("solve wmfs01 --out s.json --method search --start empty.json", "start from is infeasible"),
         ("solve wmfs01 --out s.json --method gnn --checkpoint nowhere", "nowhere"),
         ("solve wmfs01 --out s.json --method rule --checkpoint nowhere", "not for rule"),
-        ("solve modules --out s.json --method rule", "auxiliary modules"),
+        ("solve modules --out s.json --method sacp", "auxiliary modules"),
         ("check wmfs01 broken.json", "broken.json"),
         ("evaluate wmfs01 broken.json missing.json --method rule --out out", "missing.json"),
         ("evaluate wmfs01 --method rule,nope --out out", "no method 'nope'"),
@@ -158,7 +158,7 @@ def test_demo(pas):
 
 
 def test_evaluate_reports_a_refusal_and_everything_else(pas):
-    status, text = pas("evaluate modules wmfs01 --method rule,fifo --out out --workers 2")
+    status, text = pas("evaluate modules wmfs01 --method sacp,ga --iterations 1 --out out --workers 2")
     assert (status, "auxiliary modules" in text) == (1, True)
     assert [row["status"] for row in results()] == ["refused", "refused", "feasible", "feasible"]
     assert "| wmfs01 | rule | 1 | 319.0 |" in Path("out/summary.md").read_text()

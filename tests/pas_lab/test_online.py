@@ -153,7 +153,6 @@ def pas(tmp_path, monkeypatch, capsys):
     """Run a command line in a folder of its own, and its trials in this process: the status and the output."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("pas_lab.evaluation.executors.Processes", lambda workers: in_this_process)
-    monkeypatch.setattr("pas_lab.evaluation.report._PLOTS", {})
     return lambda line: (main(line.split()), "".join(capsys.readouterr()))
 
 
