@@ -25,7 +25,7 @@ class Entry:
     rule: str | None = None  # a member of `baselines.rules.Rule`, passed first
     takes_policy: bool = False  # as the keyword `policy`
     takes_start: bool = False  # whether it improves on `Run.start`
-    warm_up: str | None = None  # compiles what one iteration on a tiny shop does not reach
+    warm_up: str | None = None  # compiles what a given instance needs; else one iteration on `example` does
     example: str = "stations-2"  # a built-in instance that it can solve
 
     def load(self, policy: "Policy | None" = None) -> Method:

@@ -27,7 +27,8 @@ def warm_up(name: str, policy: "Policy | None", instance: Instance) -> None:
     with event.install_listener("numba:compile", _Announcer(name)):
         if entry.warm_up:
             resolve_name(entry.warm_up)(instance)
-        entry.load(policy)(ShopState(builtin(entry.example)), Run(iterations=1))
+        if entry.takes_policy or not entry.warm_up:
+            entry.load(policy)(ShopState(builtin(entry.example)), Run(iterations=1))
     _warm.add(key)
 
 

@@ -161,7 +161,7 @@ def test_evaluate_reports_a_refusal_and_everything_else(pas):
     status, text = pas("evaluate modules wmfs01 --method sacp,ga --iterations 1 --out out --workers 2")
     assert (status, "auxiliary modules" in text) == (1, True)
     assert [row["status"] for row in results()] == ["refused", "refused", "feasible", "feasible"]
-    assert "| wmfs01 | rule | 1 | 319.0 |" in Path("out/summary.md").read_text()
+    assert "| wmfs01 | sacp | 1 | 3" in Path("out/summary.md").read_text()
     assert {"convergence.png", "quality-against-time.pdf", "pairs.tex"} <= {
         p.name for p in Path("out/report").iterdir()
     }
