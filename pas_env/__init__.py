@@ -16,6 +16,7 @@ from pas_env.method import Result, Run
 from pas_env.schedule import Activity, Schedule
 from pas_env.state import Outage, ShopState
 from pas_env.suite import builtin
+from pas_env.ticks import in_ticks, in_units
 
 __all__ = [
     "FEATURES",
@@ -40,6 +41,8 @@ __all__ = [
     "Violation",
     "builtin",
     "check",
+    "in_ticks",
+    "in_units",
     "lower_bound",
     "read_instance",
     "read_schedule",

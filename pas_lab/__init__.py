@@ -8,14 +8,39 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pas_lab.cli import main
+    from pas_lab.evaluation.executors import Processes, ray_executor
+    from pas_lab.evaluation.report import write_report
+    from pas_lab.evaluation.running import evaluate
+    from pas_lab.evaluation.summary import Summary
+    from pas_lab.evaluation.trials import plan
     from pas_lab.methods import METHODS, Entry
     from pas_lab.online.simulation import Replanning, Simulation, simulate
     from pas_lab.solving import Solution, solve
 
-__all__ = ["METHODS", "Entry", "Replanning", "Simulation", "Solution", "main", "simulate", "solve"]
+__all__ = [
+    "METHODS",
+    "Entry",
+    "Processes",
+    "Replanning",
+    "Simulation",
+    "Solution",
+    "Summary",
+    "evaluate",
+    "main",
+    "plan",
+    "ray_executor",
+    "simulate",
+    "solve",
+    "write_report",
+]
 
 _HOMES = {
     "main": "cli",
+    "plan": "evaluation.trials",
+    "evaluate": "evaluation.running",
+    "Summary": "evaluation.summary",
+    "write_report": "evaluation.report",
+    **dict.fromkeys(("Processes", "ray_executor"), "evaluation.executors"),
     **dict.fromkeys(("METHODS", "Entry"), "methods"),
     **dict.fromkeys(("Replanning", "Simulation", "simulate"), "online.simulation"),
     **dict.fromkeys(("Solution", "solve"), "solving"),

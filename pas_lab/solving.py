@@ -33,7 +33,7 @@ class InfeasibleScheduleError(RuntimeError):
 class Solution:
     """What a run found. `schedule` has passed the checker; it is `None` only if a solver found none in time.
 
-    Objectives and bounds are in the instance's ticks, like the schedule; `pas_env.ticks.in_units` converts them.
+    Objectives and bounds are in the instance's ticks, like the schedule; `pas_env.in_units` converts them.
     """
 
     schedule: Schedule | None

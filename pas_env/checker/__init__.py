@@ -9,8 +9,6 @@ from pas_env.schedule import Schedule
 from pas_env.state import ShopState
 from pas_env.ticks import aligned, rescaled
 
-__all__ = ["Violation", "check"]
-
 
 def check(problem: ShopState | Instance, schedule: Schedule) -> list[Violation]:
     """Every rule that `schedule` breaks. It is feasible if there is none."""

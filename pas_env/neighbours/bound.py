@@ -10,6 +10,8 @@ from pas_env.errors import InputError
 from pas_env.generator import Generator, Span
 from pas_env.instance import Instance, Job, Operation, Pallet
 
+__all__ = ["SIZES", "BoundShop"]
+
 FAMILY_PALLETS = (1, 3)  # the least and the most in a family
 FAMILY_MACHINES = (2, 4)
 STAYS = 0.5  # the chance that an operation is of the same family as the one before

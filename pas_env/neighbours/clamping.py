@@ -7,6 +7,8 @@ import numpy as np
 from pas_env.generator import Generator, Span
 from pas_env.instance import Instance
 
+__all__ = ["SIZES", "ClampingShop"]
+
 
 @dataclass(frozen=True)
 class ClampingShop:

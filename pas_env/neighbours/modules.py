@@ -10,6 +10,8 @@ from pas_env.errors import InputError
 from pas_env.generator import Generator, Span
 from pas_env.instance import Configuration, Instance, Module, Operation
 
+__all__ = ["SIZES", "ModuleShop", "with_modules"]
+
 FATTAHI_MOUNT, BRANDIMARTE_MOUNT = (1, 2), (2, 4)  # the range of mount times, in longest processing times
 UNMOUNT = 0.8, 1.2  # in mount times
 WITH_MODULE = 0.6, 1.0  # the share of the bare machine's time that is left, as in the paper's example

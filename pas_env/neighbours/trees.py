@@ -12,6 +12,8 @@ from pas_env.generator import Generator, Span
 from pas_env.instance import Instance, Job, Operation, Setup
 from pas_env.neighbours.modules import seeded
 
+__all__ = ["SIZES", "TreeShop"]
+
 TYPES = "I", "II", "III", "IV"
 SETUP_TIMES = 2, 8  # the range of Table 2
 MOST_PATHS = 3  # in a group

@@ -2,7 +2,6 @@
 
 from pas_env.online.disruptions import Disruptions
 from pas_env.online.events import Arrival, Cancellation, Down, DueDate, Duration
-from pas_env.online.live import LiveShop
 from pas_env.online.scenario import Scenario, builtin_scenario, read_scenario
 
 __all__ = [
@@ -12,7 +11,6 @@ __all__ = [
     "Down",
     "DueDate",
     "Duration",
-    "LiveShop",
     "Scenario",
     "builtin_scenario",
     "read_scenario",

@@ -17,12 +17,12 @@ from pas_env.online import (
     Down,
     DueDate,
     Duration,
-    LiveShop,
     Scenario,
     builtin_scenario,
     read_scenario,
 )
 from pas_env.online.env import PasOnlineEnv
+from pas_env.online.live import LiveShop
 from tests.mixed_shops import mixed_shop
 from tests.scenarios import stormy
 from tests.shops import awkward_shop, op, schedule, shop
