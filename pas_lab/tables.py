@@ -52,6 +52,10 @@ class Table:
         """With the numbers unrounded."""
         return csv_lines([list(self.columns), *self.rows])
 
+    def with_format(self, version: str) -> "Table":
+        """With a last column that names the layout, as results.csv has."""
+        return Table(self.title, {**self.columns, "format": ""}, [[*row, version] for row in self.rows])
+
     def _sides(self, left: str, right: str) -> list[str]:
         return [right if spec else left for spec in self.columns.values()]
 

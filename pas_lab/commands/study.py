@@ -21,6 +21,7 @@ from pas_lab.outputs import require_apart
 from pas_lab.reports.study import Case, Study, curve
 from pas_lab.solving import Solution, solve
 
+STUDY_FORMAT = "pas-study/1"
 DEFAULT_SECONDS = 1.0  # A study makes about a hundred runs.
 
 
@@ -70,7 +71,7 @@ def _save(study: Study, results: dict[str, list[Case]], args: Namespace) -> None
     from pas_lab.reports.study_results import advice, draw_study, noise, table  # Matplotlib is slow to import.
 
     folder, rows, figure = Path(args.out), table(study, results), draw_study(study, results, args.threshold)
-    write_atomically(folder / "study.csv", rows.csv())
+    write_atomically(folder / "study.csv", rows.with_format(STUDY_FORMAT).csv())
     write_figure(figure, folder / "study.png")
     write_figure(figure, folder / "study.svg")
     print(rows.text())

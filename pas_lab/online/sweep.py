@@ -13,6 +13,7 @@ from pas_env.online.scenario import Scenario
 from pas_lab.evaluation.trials import Row, Trial, digest
 from pas_lab.tables import Cell, Table
 
+SWEEP_FORMAT = "pas-sweep/1"
 MEASURES = "makespan", "weighted_tardiness", "flow_time", "time_moved"
 
 
@@ -42,7 +43,7 @@ def sweep_table(rows: Sequence[Row], levels: Mapping[str | None, float]) -> Tabl
 
 def write_sweep(table: Table, out: Path) -> None:
     """sweep.csv, and the plot as sweep.png and sweep.pdf, with a panel for each measure that is not always zero."""
-    write_atomically(out / "sweep.csv", table.csv())
+    write_atomically(out / "sweep.csv", table.with_format(SWEEP_FORMAT).csv())
     records = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
     shown = [name for name in list(table.columns)[-len(MEASURES) :] if any(r[name] for r in records)] or ["makespan"]
     from matplotlib.figure import Figure  # It is slow to import.

@@ -29,6 +29,7 @@ def test_stations_pay_until_each_job_has_one(run):
     assert (status, [float(value) for value in column("makespan").values()]) == (0, [31, 21, 11, 11, 11, 11, 11])
     assert float(column("stations in use")["remove 1"]) == pytest.approx(30 / 31)
     assert "Stations: more stops paying at 3 (add 1: makespan -47.6%)." in printed
+    assert set(column("format").values()) == {"pas-study/1"}
     assert Path("out/study.png").read_bytes().startswith(b"\x89PNG")
 
 
