@@ -8,7 +8,6 @@ from pas_env.online.events import Cancellation, Down, Duration, Event
 from pas_env.online.scenario import Scenario
 
 HINDSIGHT = "hindsight"  # in place of a method's name
-HINDSIGHT_ELSEWHERE = "cpsat"  # for the kinds of shop that `search` refuses
 
 
 def method_behind(name: str) -> str:

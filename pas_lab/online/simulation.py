@@ -1,11 +1,11 @@
 """One online run of one method: planned, carried out, replanned, and checked."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pas_env.errors import InputError, UnsupportedError
+from pas_env.errors import InputError
 from pas_env.files import located
 from pas_env.online.live import LiveShop
 from pas_env.online.scenario import Scenario
@@ -13,7 +13,7 @@ from pas_env.schedule import Schedule
 from pas_env.ticks import in_ticks, places
 from pas_lab.inputs import load_policy
 from pas_lab.interruption import Stop, interruption
-from pas_lab.online.hindsight import HINDSIGHT, HINDSIGHT_ELSEWHERE, foreseen, method_behind
+from pas_lab.online.hindsight import HINDSIGHT, foreseen, method_behind
 from pas_lab.online.measures import Measures, Tally
 from pas_lab.online.planner import Planner
 from pas_lab.online.right_shift import shifted_plan
@@ -76,13 +76,7 @@ def simulate(
             return pressed() or stop()
 
         shop.advance(0)
-        try:
-            first = planner.plan(shop, ending)
-        except UnsupportedError:
-            if method != HINDSIGHT:
-                raise
-            planner = replace(planner, method=HINDSIGHT_ELSEWHERE)
-            first = planner.plan(shop, ending)
+        first = planner.plan(shop, ending)
         if first.schedule is None:
             return Simulation(None, None, None, first.seconds, interrupted=ending())
         shop.follow(first.schedule)
