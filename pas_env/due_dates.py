@@ -6,6 +6,7 @@ import numpy as np
 
 from pas_env.bounds import lower_bound
 from pas_env.errors import InputError
+from pas_env.generator import seeded
 from pas_env.instance import Instance, Job
 from pas_env.state import ShopState
 
@@ -21,7 +22,7 @@ def with_due_dates(instance: Instance, tightness: float, rng: np.random.Generato
     """
     if not 0 <= tightness <= 1:
         raise InputError(f"the tightness of due dates must be from 0 to 1, not {tightness}")
-    rng, parts = np.random.default_rng(rng), {part for job in instance.jobs for part in job.after}
+    rng, parts = seeded(rng), {part for job in instance.jobs for part in job.after}
     span = LOOSEST * lower_bound(ShopState(replace(instance, objective="makespan")))
 
     def dated(job: Job) -> Job:

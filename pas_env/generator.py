@@ -98,9 +98,7 @@ class Generator:
         return min(_ends(self.pallets_per_operation)[1], self.pallets)
 
     def __call__(self, rng: np.random.Generator | int) -> Instance:
-        if not isinstance(rng, np.random.Generator) and not _is_whole(rng, 0):
-            raise InputError(f"the seed must be a whole number of 0 or more, not {rng!r}")
-        rng = np.random.default_rng(rng)
+        rng = seeded(rng)
         machines, pallets = _names("M", self.machines), _names("F", self.pallets)
         lengths = _draw(rng, self.operations, self.jobs)
         total = sum(lengths)
@@ -143,6 +141,12 @@ class Generator:
     def _require(self, key: str, holds: bool, what: str) -> None:
         if not holds:
             raise InputError(f"generator: {key} must be {what}, not {getattr(self, key)!r}")
+
+
+def seeded(rng: np.random.Generator | int) -> np.random.Generator:
+    if not isinstance(rng, np.random.Generator) and not _is_whole(rng, 0):
+        raise InputError(f"the seed must be a whole number of 0 or more, not {rng!r}")
+    return np.random.default_rng(rng)
 
 
 def _draw_sets(

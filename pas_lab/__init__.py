@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from pas_lab.evaluation.report import write_report
     from pas_lab.evaluation.running import evaluate
     from pas_lab.evaluation.summary import Summary
-    from pas_lab.evaluation.trials import plan
+    from pas_lab.evaluation.trials import plan_trials
     from pas_lab.methods import METHODS, Entry
     from pas_lab.online.simulation import Replanning, Simulation, simulate
     from pas_lab.solving import Solution, solve
@@ -27,7 +27,7 @@ __all__ = [
     "Summary",
     "evaluate",
     "main",
-    "plan",
+    "plan_trials",
     "ray_executor",
     "simulate",
     "solve",
@@ -36,7 +36,7 @@ __all__ = [
 
 _HOMES = {
     "main": "cli",
-    "plan": "evaluation.trials",
+    "plan_trials": "evaluation.trials",
     "evaluate": "evaluation.running",
     "Summary": "evaluation.summary",
     "write_report": "evaluation.report",

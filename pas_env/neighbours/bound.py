@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pas_env.errors import InputError
-from pas_env.generator import Generator, Span
+from pas_env.generator import Generator, Span, seeded
 from pas_env.instance import Instance, Job, Operation, Pallet
 
 __all__ = ["SIZES", "BoundShop"]
@@ -47,7 +47,7 @@ class BoundShop:
         self._routes()  # It refuses a bad span of operations.
 
     def __call__(self, rng: np.random.Generator | int) -> Instance:
-        rng = np.random.default_rng(rng)
+        rng = seeded(rng)
         machines = tuple(f"M{number}" for number in range(1, self.machines + 1))
         pallets = [f"F{number}" for number in range(1, self.pallets + 1)]
         families = cycle(_draw_families(rng, pallets, machines))

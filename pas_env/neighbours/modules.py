@@ -7,7 +7,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from pas_env.errors import InputError
-from pas_env.generator import Generator, Span
+from pas_env.generator import Generator, Span, seeded
 from pas_env.instance import Configuration, Instance, Module, Operation
 
 __all__ = ["SIZES", "ModuleShop", "with_modules"]
@@ -75,12 +75,6 @@ class ModuleShop:
     def extend(self, instance: Instance, rng: np.random.Generator | int) -> Instance:
         """`with_modules` at these settings."""
         return with_modules(instance, rng, self.modules, self.flexibility, self.allowance, self.mount)
-
-
-def seeded(rng: np.random.Generator | int) -> np.random.Generator:
-    if not isinstance(rng, np.random.Generator) and not (isinstance(rng, Integral) and rng >= 0):
-        raise InputError(f"the seed must be a whole number of 0 or more, not {rng!r}")
-    return np.random.default_rng(rng)
 
 
 def _configured(

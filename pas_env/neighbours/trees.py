@@ -8,9 +8,8 @@ from numbers import Integral, Real
 import numpy as np
 
 from pas_env.errors import InputError
-from pas_env.generator import Generator, Span
+from pas_env.generator import Generator, Span, seeded
 from pas_env.instance import Instance, Job, Operation, Setup
-from pas_env.neighbours.modules import seeded
 
 __all__ = ["SIZES", "TreeShop"]
 

@@ -9,7 +9,7 @@ from argparse import ArgumentParser, Namespace
 from pas_env.errors import InputError
 from pas_lab.evaluation.best_known import read_best_known
 from pas_lab.evaluation.console import run_and_report
-from pas_lab.evaluation.trials import plan
+from pas_lab.evaluation.trials import plan_trials
 from pas_lab.online.inputs import EVENTS_HELP, add_replanning_options
 from pas_lab.online.simulation import Replanning
 from pas_lab.options import INSTANCE_HELP, add_folder_options, add_run_options, count, names
@@ -33,7 +33,7 @@ def run(args: Namespace) -> int:
     replanning = Replanning(args.period, args.stability)
     if args.events is None and replanning != Replanning():
         raise InputError("--period and --stability are for online runs, so they need --events")
-    trials = plan(
+    trials = plan_trials(
         args.files,
         args.method,
         runs=args.runs,

@@ -14,7 +14,7 @@ from pas_env.online.disruptions import Disruptions
 from pas_lab.commands import FAILURE, INTERRUPTED, SUCCESS
 from pas_lab.evaluation.console import choose_executor
 from pas_lab.evaluation.running import evaluate
-from pas_lab.evaluation.trials import Trial, plan
+from pas_lab.evaluation.trials import Trial, plan_trials
 from pas_lab.online.inputs import add_replanning_options
 from pas_lab.online.simulation import Replanning
 from pas_lab.online.sweep import disrupted, sweep_table, write_sweep
@@ -49,7 +49,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     settings = {name: getattr(args, name) for name in ("runs", "seed", "time_limit", "iterations", "threads")}
     replanning, out = Replanning(args.period, args.stability), Path(args.out)
-    calm = plan(args.files, args.method, checkpoint=args.checkpoint, replanning=replanning, **settings)
+    calm = plan_trials(args.files, args.method, checkpoint=args.checkpoint, replanning=replanning, **settings)
     usual = Disruptions(**{name: getattr(args, name) for name in MEANINGS})
     trials: list[Trial] = []
     levels: dict[str | None, float] = {}

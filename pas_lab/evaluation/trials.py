@@ -102,7 +102,7 @@ class Outcome(NamedTuple):
     machine: dict[str, Any] | None = None  # the description of where it ran, if that may be elsewhere
 
 
-def plan(
+def plan_trials(
     files: Iterable[str | Path],
     methods: Sequence[str],
     *,

@@ -13,7 +13,7 @@ from pas_env.method import Run
 from pas_lab.evaluation.console import run_and_report
 from pas_lab.evaluation.statistics import estimate, wilcoxon
 from pas_lab.evaluation.summary import Summary
-from pas_lab.evaluation.trials import Trial, plan
+from pas_lab.evaluation.trials import Trial, plan_trials
 from pas_lab.inputs import load_policy
 from pas_lab.methods import METHODS
 from pas_lab.options import add_folder_options, count, names
@@ -70,7 +70,7 @@ def plan_comparison(
             if method in SOLVERS:
                 limit = args.solver_time_limit or (solver_seconds or {})[name]
             checkpoint = policy if METHODS[method].takes_policy else None
-            planned = plan([file], [method], runs=runs, time_limit=limit, checkpoint=checkpoint)
+            planned = plan_trials([file], [method], runs=runs, time_limit=limit, checkpoint=checkpoint)
             trials += [replace(trial, file=name) for trial in planned]
     return trials
 

@@ -23,7 +23,7 @@ from pas_lab.cli import main
 from pas_lab.cluster import Cluster, connect
 from pas_lab.evaluation.executors import ray_executor
 from pas_lab.evaluation.running import evaluate
-from pas_lab.evaluation.trials import perform, plan
+from pas_lab.evaluation.trials import perform, plan_trials
 
 
 @pytest.fixture(scope="module")
@@ -111,8 +111,8 @@ def test_rows_are_the_same_and_workers_need_no_files(cluster):
     Policy(shipped.architecture, {name: -weights for name, weights in shipped.weights.items()}).save("inputs")
     write_instance(builtin("wmfs06"), "inputs/shop.json")
     shutil.copy(BUILTIN_EVENTS["wmfs06"], "inputs/events.json")
-    trials = plan(["inputs/shop.json"], ["random", "gnn"], runs=2, iterations=2, checkpoint="inputs")
-    trials += plan(["inputs/shop.json"], ["rule"], iterations=1, events="inputs/events.json")
+    trials = plan_trials(["inputs/shop.json"], ["random", "gnn"], runs=2, iterations=2, checkpoint="inputs")
+    trials += plan_trials(["inputs/shop.json"], ["rule"], iterations=1, events="inputs/events.json")
     shutil.rmtree("inputs")
     on_ray = results(trials, "ray", ray_executor("local"))
     assert len(on_ray) == 5
@@ -121,7 +121,7 @@ def test_rows_are_the_same_and_workers_need_no_files(cluster):
 
 def test_a_row_names_the_workers_machine(cluster, monkeypatch):
     monkeypatch.setattr("pas_lab.evaluation.executors.describe_machine", lambda: {"processor": "abacus"})
-    [row] = evaluate(plan(["wmfs01"], ["rule"]), "out", ray_executor("local")).rows
+    [row] = evaluate(plan_trials(["wmfs01"], ["rule"]), "out", ray_executor("local")).rows
     assert "abacus" in Path("out", "environments", f"{row.environment}.json").read_text()
 
 
@@ -155,7 +155,7 @@ def test_a_killed_worker_loses_no_result(cluster, tmp_path, monkeypatch):
             os.kill(os.getpid(), signal.SIGKILL)
         return outcome
 
-    trials = plan(["wmfs04"], ["random"], runs=4)
+    trials = plan_trials(["wmfs04"], ["random"], runs=4)
     alone = results(trials, "alone")
     monkeypatch.setattr("pas_lab.evaluation.executors.perform", killed_once)
     assert results(trials, "ray", ray_executor("local", 1)) == alone
@@ -165,5 +165,5 @@ def test_a_killed_worker_loses_no_result(cluster, tmp_path, monkeypatch):
 def test_a_run_that_kills_every_worker_becomes_a_failed_row(cluster, monkeypatch):
     monkeypatch.setattr("pas_lab.cluster.RETRIES", 0)
     monkeypatch.setattr("pas_lab.evaluation.executors.perform", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
-    [row] = evaluate(plan(["wmfs01"], ["rule"]), "out", ray_executor("local")).rows
+    [row] = evaluate(plan_trials(["wmfs01"], ["rule"]), "out", ray_executor("local")).rows
     assert (row.status, "lost its worker" in row.message) == ("failed", True)

@@ -19,7 +19,7 @@ from pas_lab import solve
 from pas_lab.evaluation.console import choose_workers
 from pas_lab.evaluation.executors import Processes, in_this_process
 from pas_lab.evaluation.running import evaluate
-from pas_lab.evaluation.trials import plan
+from pas_lab.evaluation.trials import plan_trials
 
 
 @pytest.fixture(autouse=True)
@@ -52,7 +52,7 @@ def test_files_with_one_stem_do_not_collide():
     instances = {"a/shop.json": builtin("wmfs01"), "b/shop.json": builtin("wmfs02")}
     for file, instance in instances.items():
         write_instance(instance, file)
-    evaluate(plan([*instances, "./a/shop.json"], ["random"], runs=2, seed=3), "out")
+    evaluate(plan_trials([*instances, "./a/shop.json"], ["random"], runs=2, seed=3), "out")
     assert [(row["file"], row["seed"]) for row in read()] == [(file, seed) for file in instances for seed in "34"]
     for row in read():
         schedule = read_schedule(f"out/{row['schedule']}")
@@ -62,29 +62,29 @@ def test_files_with_one_stem_do_not_collide():
 
 def test_a_file_name_is_no_formula():
     write_instance(builtin("wmfs01"), "=1+1.json")
-    evaluate(plan(["=1+1.json"], ["rule"]), "out")
+    evaluate(plan_trials(["=1+1.json"], ["rule"]), "out")
     assert read()[0]["file"] == "./=1+1.json"
 
 
 def test_only_missing_runs_are_made(tmp_path):
-    assert runs_made(plan(["wmfs01"], ["random"], runs=2)) == 2
+    assert runs_made(plan_trials(["wmfs01"], ["random"], runs=2)) == 2
     before = read()
-    assert runs_made(plan(["wmfs01"], ["random", "rule"], runs=3)) == 4
+    assert runs_made(plan_trials(["wmfs01"], ["random", "rule"], runs=3)) == 4
     assert read()[:2] == before
     (tmp_path / "out" / before[0]["schedule"]).unlink()
     (tmp_path / "out" / "results.csv").write_text("file,meth")
-    assert runs_made(plan(["wmfs01"], ["random", "rule"], runs=3)) == 1
+    assert runs_made(plan_trials(["wmfs01"], ["random", "rule"], runs=3)) == 1
     assert len(read()) == 6
 
 
 @pytest.mark.parametrize("change", [{"time_limit": 5}, {"iterations": 5}, {"threads": 2}, {"seed": 1}])
 def test_other_settings_are_other_runs(change, capsys):
-    runs_made(plan(["wmfs01"], ["rule"]))
+    runs_made(plan_trials(["wmfs01"], ["rule"]))
     before = read()
-    assert runs_made(plan(["wmfs01"], ["rule"], **change)) == 1
+    assert runs_made(plan_trials(["wmfs01"], ["rule"], **change)) == 1
     assert (len(read()), read("earlier-results.csv")) == (1, before)
     assert "earlier-results.csv: 1" in capsys.readouterr().err
-    assert runs_made(plan(["wmfs01"], ["rule"])) == 0
+    assert runs_made(plan_trials(["wmfs01"], ["rule"])) == 0
     assert read() == before
 
 
@@ -92,7 +92,7 @@ def test_a_changed_file_is_another_run():
     instance = builtin("wmfs01")
     for jobs in (instance.jobs, instance.jobs[:1]):
         write_instance(replace(instance, jobs=jobs), "shop.json")
-        assert runs_made(plan(["shop.json"], ["rule"])) == 1
+        assert runs_made(plan_trials(["shop.json"], ["rule"])) == 1
     [new], [old] = read(), read("earlier-results.csv")
     assert int(new["makespan"]) < int(old["makespan"])
     assert check(instance, read_schedule(f"out/{old['schedule']}")) == []
@@ -101,17 +101,17 @@ def test_a_changed_file_is_another_run():
 def test_another_checkpoint_repeats_only_the_policys_runs():
     shipped = Policy.load()
     shipped.save("mine")
-    assert runs_made(plan(["wmfs01"], ["rule", "gnn"])) == 2
-    assert runs_made(plan(["wmfs01"], ["rule", "gnn"], checkpoint="mine")) == 0
+    assert runs_made(plan_trials(["wmfs01"], ["rule", "gnn"])) == 2
+    assert runs_made(plan_trials(["wmfs01"], ["rule", "gnn"], checkpoint="mine")) == 0
     Policy(shipped.architecture, {name: weights + 1 for name, weights in shipped.weights.items()}).save("mine")
-    assert runs_made(plan(["wmfs01"], ["rule", "gnn"], checkpoint="mine")) == 1
+    assert runs_made(plan_trials(["wmfs01"], ["rule", "gnn"], checkpoint="mine")) == 1
 
 
 def test_runs_without_a_schedule_are_reported_and_the_rest_go_on(monkeypatch):
     good = solve("wmfs01", "rule")
     answers = [Result(None, "unknown"), Result(Schedule(good.schedule.activities[1:])), Result(good.schedule)]
     replace_rule(monkeypatch, lambda state, run: answers[run.seed])
-    trials = plan(["wmfs01"], ["rule"], runs=3)
+    trials = plan_trials(["wmfs01"], ["rule"], runs=3)
     runs_made(trials)
     assert [(row["status"], bool(row["schedule"])) for row in read()] == [
         ("unknown", False),
@@ -133,13 +133,13 @@ def test_ctrl_c_saves_the_running_schedule_but_gives_it_no_row(monkeypatch, tmp_
         return Result(schedule)
 
     replace_rule(monkeypatch, interrupted_on_the_second_run)
-    assert evaluate(plan(["wmfs01"], ["rule"], runs=3, time_limit=60), "out").interrupted
+    assert evaluate(plan_trials(["wmfs01"], ["rule"], runs=3, time_limit=60), "out").interrupted
     assert [row["seed"] for row in read()] == ["0"]
     assert [read_schedule(path) for path in (tmp_path / "out" / "interrupted").iterdir()] == [schedule]
 
 
 def test_a_dead_worker_costs_one_run_and_workers_change_no_result():
-    trials = plan(["wmfs04"], ["random"], runs=4)
+    trials = plan_trials(["wmfs04"], ["random"], runs=4)
 
     def executor(missing, stop):
         for number, outcome in enumerate(Processes(1)(missing, stop)):
@@ -155,7 +155,7 @@ def test_a_dead_worker_costs_one_run_and_workers_change_no_result():
 
 
 def test_a_folder_takes_one_evaluation_at_a_time():
-    trials = plan(["wmfs01"], ["rule"])
+    trials = plan_trials(["wmfs01"], ["rule"])
     with pytest.raises(InputError, match="another evaluation"):
         evaluate(trials, "out", lambda *_: evaluate(trials, "out"))
 
@@ -163,7 +163,7 @@ def test_a_folder_takes_one_evaluation_at_a_time():
 def test_someone_elses_results_are_not_overwritten(tmp_path):
     (tmp_path / "results.csv").write_text("mine")
     with pytest.raises(InputError, match="would be lost"):
-        evaluate(plan(["wmfs01"], ["rule"]), tmp_path)
+        evaluate(plan_trials(["wmfs01"], ["rule"]), tmp_path)
     assert (tmp_path / "results.csv").read_text() == "mine"
 
 
