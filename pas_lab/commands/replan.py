@@ -48,7 +48,7 @@ def run(args: Namespace) -> int:
     policy = load_policy([args.method], args.checkpoint)
     planner = Planner(args.method, args.time_limit, args.iterations, args.seed, args.threads, policy, args.stability)
     with interruption() as pressed:
-        schedule, news, shifted = replan(log, current, now, planner, pressed)
+        schedule, met, news, shifted = replan(log, current, now, planner, pressed)
     table = table_of_changes(current, schedule)
     if args.changes:
         write_atomically(args.changes, table.csv())
@@ -60,6 +60,8 @@ def run(args: Namespace) -> int:
     _print_changes(table, MOST_PRINTED if args.changes else len(table.rows))
     old, new = (in_units(plan.makespan, log.decimals) for plan in (current, schedule))
     print(f"Events that the old schedule had not met: {len(news)}. Makespan {new}, was {old}.")
+    if log.instance.objective != "makespan":
+        print(f"Weighted tardiness {_tardiness(log.until(now), schedule)}, was {_tardiness(log.only(met), current)}.")
     print(f"Wrote {' and '.join(filter(None, (args.out, args.changes)))}")
     return INTERRUPTED if pressed() else SUCCESS
 
@@ -83,6 +85,11 @@ def _check_outputs(args: Namespace) -> None:
         if Path(output).resolve() in taken:
             raise InputError(f"{output}: it would replace another file of this command")
         taken |= {Path(output).resolve(), Path(args.schedule).resolve()}
+
+
+def _tardiness(met: Scenario, schedule: Schedule) -> str:
+    instance = met.facts_after(schedule.activities).instance
+    return f"{in_units(schedule.weighted_tardiness(instance), schedule.decimals):.12g}"
 
 
 def _print_changes(table: Table, most: int) -> None:

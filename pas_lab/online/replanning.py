@@ -18,7 +18,8 @@ from pas_lab.tables import Cell, Table
 
 class NewPlan(NamedTuple):
     schedule: Schedule  # it has passed the checker, with the events up to now
-    news: list[Event]  # those that the old schedule had not met
+    met: list[Event]  # those that the old schedule had met
+    news: list[Event]  # those that it had not
     shifted: bool  # whether the method found no plan in time, and `right-shift` stood in
 
 
@@ -28,13 +29,14 @@ def replan(log: Scenario, current: Schedule, now: int, planner: Planner, stop: S
     All three have the same ticks. The log holds every event of the day so far, also those behind `current`.
     """
     log = log.until(now)
-    shop = LiveShop(log, current, _already_met(log, current))
+    met = _already_met(log, current)
+    shop = LiveShop(log, current, met)
     news = shop.advance(now) + shop.reveal()
     found = planner.plan(shop, stop).schedule if shop.state.remainders else shop.plan
     shop.follow(found or shifted_plan(shop.state, shop.last_plan))
     if violations := log.check(shop.plan):
         raise InputError(f"an event was reported too late to fit what the schedule has done since: {violations[0]}")
-    return NewPlan(shop.plan, news, found is None)
+    return NewPlan(shop.plan, met, news, found is None)
 
 
 def _already_met(log: Scenario, current: Schedule) -> list[Event]:
@@ -47,7 +49,7 @@ def _already_met(log: Scenario, current: Schedule) -> list[Event]:
             faults.append(log.only(events).check(current))
             if not faults[-1]:
                 return list(events)
-    hint = "If it was replanned before, give all of the day's events, the earlier ones first"
+    hint = "If it was replanned before, give all of the day's events, the earlier ones first, and no earlier --now"
     raise InputError(f"the current schedule is infeasible: {min(faults, key=len)[0]}. {hint}")
 
 

@@ -212,6 +212,18 @@ def test_replanning_through_a_day(pas):
     assert "give all of the day's events" in output
 
 
+def test_replan_says_what_the_events_cost_in_tardiness(pas):
+    instance = replace(shop([op(M1=4)]), objective="weighted-tardiness")
+    write_instance(instance, "shop.json")
+    solve(instance, "rule").schedule.write("plan.json")
+    job = instance.jobs[0].name
+    Scenario(instance, (DueDate(1, job, 3, 2), Down(2, "M1", 7))).write("log.json")
+    for now, verdict in (1, "Weighted tardiness 2, was"), (2, "Weighted tardiness 12, was 2."):
+        status, output = pas(f"replan shop.json plan.json --now {now} --events log.json --out plan.json --method rule")
+        assert status == 0, output
+        assert verdict in output
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
