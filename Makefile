@@ -7,7 +7,7 @@ SITE_PACKAGES := -c 'import sysconfig; print(sysconfig.get_path("purelib"))'
 # Many tests start a process, and without bytecode each would parse NumPy, Numba and torch again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test test-wheel lint
+.PHONY: setup demo test lint
 
 setup: .venv/installed
 
@@ -19,11 +19,8 @@ setup: .venv/installed
 demo: setup
 	$(BIN)/pas demo --out out/demo
 
+# The tests run on the installed wheel, which they must leave untouched. It borrows the libraries of .venv.
 test: setup
-	$(BIN)/python $(PYTEST)
-
-# The same tests on the installed wheel, which they must leave untouched. It borrows the libraries of .venv.
-test-wheel: setup
 	rm -rf $(WHEEL)
 	$(BIN)/python -m venv --without-pip $(WHEEL)
 	$(BIN)/python -m build --quiet --no-isolation --outdir $(WHEEL)

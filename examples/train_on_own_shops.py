@@ -8,17 +8,22 @@ from dataclasses import replace
 from pathlib import Path
 
 import pas_lab
-from pas_env import Generator, write_instance
+from pas_env import Closure, Generator, write_instance
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "out/own-shops")
-iterations = sys.argv[2] if len(sys.argv) > 2 else "100"
+iterations = sys.argv[2] if len(sys.argv) > 2 else "400"
 
-# These stand in for the order books of past weeks.
-my_cell = Generator(jobs=8, operations=5, machines=3, pallets=4, stations=1)
-files = [str(folder / f"week{week}.json") for week in range(40)]
+
+def order_book(week):
+    """A stand-in for one of your own: long cuts, and a station that is staffed for eight hours a day."""
+    shop = Generator(jobs=10, operations=4, machines=3, pallets=8, stations=1, median_time=90, times=(10, 600))(week)
+    return replace(shop, name=f"week{week}", calendar=(Closure(shop.stations, 480, 1440, every=1440, times=10),))
+
+
+files = [str(folder / f"week{week}.json") for week in range(200)]
 folder.mkdir(parents=True, exist_ok=True)
 for week, file in enumerate(files):
-    write_instance(replace(my_cell(week), name=f"week{week}"), file)
+    write_instance(order_book(week), file)
 
 assert pas_lab.main(["train", *files, "--out", str(folder / "policy"), "--iterations", iterations]) == 0
-print(f"next week: makespan {pas_lab.solve(my_cell(40), 'gnn', checkpoint=folder / 'policy').objective}")
+print(f"next week: makespan {pas_lab.solve(order_book(200), 'gnn', checkpoint=folder / 'policy').objective}")

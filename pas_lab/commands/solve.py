@@ -83,7 +83,8 @@ def _describe(instance: Instance, schedule: Schedule, solution: Solution) -> Non
     objective = schedule.objective(instance)
     gap = percent_over(objective, solution.lower_bound)
     verdict = "" if gap is None else f", gap {gap:.1f}%{' (optimal)' * (gap == 0)}"
-    print(f"{instance.objective} {shown(objective)}, lower bound {shown(solution.lower_bound)}{verdict}")
+    name = instance.objective.replace("-", " ")
+    print(f"{name} {shown(objective)}, lower bound {shown(solution.lower_bound)}{verdict}")
     last_closed = max((c.end + c.every * (c.times - 1) for c in instance.calendar), default=schedule.makespan)
     if last_closed < schedule.makespan:
         print(f"The calendar ends at {shown(last_closed)}: from then on, every machine and station counts as open.")

@@ -5,6 +5,7 @@ three fifths of them, selects on one fifth, and shows the gain on the last.
 """
 
 import argparse
+import textwrap
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -74,12 +75,13 @@ def run(args: argparse.Namespace) -> int:
         progress = train(args.out, settings, curriculum, teacher, rule, start, mapper)
     minutes = progress.seconds / 60
     print(f"{progress.decisions:,} decisions in {minutes:.1f} minutes; objective over the rule's: {progress}")
+    print(f"Use the best policy with: --method gnn --checkpoint {args.out}")
     if start and held_out:
         before, after = (
             fmean(ratio(instance, policy.solve(instance), rule(instance)) for instance in held_out)
             for policy in (start, Policy.load(args.out))
         )
-        names = ", ".join(instance.name for instance in held_out)
+        names = textwrap.shorten(", ".join(instance.name for instance in held_out), 60, placeholder=" ...")
         print(f"Held out ({names}): {before:.3f} before, {after:.3f} after, a gain of {1 - after / (before or 1):.1%}")
     return 0
 

@@ -45,7 +45,7 @@ def advice(study: Study, cases: Sequence[Case], threshold: float) -> str:
     if case is curve(cases)[-1]:
         verdict = f"more may still pay beyond {case.count}, the most that were tried"
     else:
-        verdict = f"more stops paying at {case.count}"
+        verdict = f"more than {case.count} do not pay"
     change = percent_over(case.objective, today.objective)
     effect = "" if case.plans is today.plans or change is None else f": {_measure(study)} {change:+.1f}%"
     return f"{case.group.capitalize()}: {verdict} ({case.change}{effect})."

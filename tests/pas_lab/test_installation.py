@@ -14,7 +14,7 @@ from pas_env import builtin, write_instance
 from pas_lab.cli import COMMANDS, main
 
 CHECKOUT = Path(__file__).parents[2]
-ON_THE_WHEEL = pytest.mark.skipif("PAS_TEST_WHEEL" not in os.environ, reason="`make test-wheel` runs this")
+ON_THE_WHEEL = pytest.mark.skipif("PAS_TEST_WHEEL" not in os.environ, reason="`make test` runs this")
 
 
 def python(*words, folder, **settings):

@@ -28,7 +28,7 @@ def test_stations_pay_until_each_job_has_one(run):
     status, printed = run(f"{STUDY} --vary stations", instance)
     assert (status, [float(value) for value in column("makespan").values()]) == (0, [31, 21, 11, 11, 11, 11, 11])
     assert float(column("stations in use")["remove 1"]) == pytest.approx(30 / 31)
-    assert "Stations: more stops paying at 3 (add 1: makespan -47.6%)." in printed
+    assert "Stations: more than 3 do not pay (add 1: makespan -47.6%)." in printed
     assert set(column("format").values()) == {"pas-study/1"}
     assert Path("out/study.png").read_bytes().startswith(b"\x89PNG")
 
@@ -40,11 +40,13 @@ def test_the_scarce_machine_is_found_and_a_needed_pallet_stays(run):
     makespans = column("makespan")
     assert [makespans[change] for change in ("add M1", "add M2", "add M1, M1")] == ["1.0", "2.0", "1.0"]
     assert (makespans["remove F1"], makespans["remove F0: an operation needs it"]) == ("2.0", "")
-    assert "Machines: more stops paying at 3 (add M1: makespan -50.0%)." in printed
-    assert "Pallets: more stops paying at 2 (remove F1: makespan +0.0%)." in printed
+    assert "Machines: more than 3 do not pay (add M1: makespan -50.0%)." in printed
+    assert "Pallets: more than 2 do not pay (remove F1: makespan +0.0%)." in printed
 
 
-@pytest.mark.parametrize(("threshold", "advice"), [(20, "still pay beyond 3"), (40, "stops paying at 1 (as it is)")])
+@pytest.mark.parametrize(
+    ("threshold", "advice"), [(20, "still pay beyond 3"), (40, "more than 1 do not pay (as it is)")]
+)
 def test_the_threshold_says_what_pays(run, threshold, advice):
     # Three jobs take 30 with one pallet, 20 with two and 10 with three: a third less for each one added.
     jobs = [[op("F0", **{machine: 10})] for machine in ("M1", "M2", "M3")]
