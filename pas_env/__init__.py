@@ -70,4 +70,8 @@ __all__ = [
 gymnasium.register(
     "PAS-v0", entry_point="pas_env.envs.single:PasEnv", vector_entry_point="pas_env.envs.vector:PasVectorEnv"
 )
-gymnasium.register("PASOnline-v0", entry_point="pas_env.online.env:PasOnlineEnv")
+gymnasium.register(
+    "PASOnline-v0",
+    entry_point="pas_env.online.env:PasOnlineEnv",
+    vector_entry_point="pas_env.online.env:PasOnlineVectorEnv",
+)

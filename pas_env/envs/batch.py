@@ -1,21 +1,19 @@
-"""Copies of the dispatching problem that step in one compiled call. The environments are shells on it."""
+"""Copies of a dispatching problem that step in one compiled call. The environments are shells on a batch."""
 
-import functools
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Generic, Self
 
 import numpy as np
-from numba.typed import List
 
-from pas_env.engine.compiled import NONE, Row, Table, allocating, columns, kernel
-from pas_env.engine.plan import to_schedule
-from pas_env.envs.episode import Episode, dispatch, restart
-from pas_env.envs.observation.graph import Capacity, Graph, empty_graph
-from pas_env.envs.observation.nodes import graph_at, observe
+from pas_env.engine.compiled import NONE, Row, columns, inlined
+from pas_env.engine.shop import Shop
+from pas_env.envs.observation.graph import Capacity, empty_graph
 from pas_env.envs.options import Options
-from pas_env.envs.sources import Problem, Source, read_problem
-from pas_env.envs.spaces import require_fit
+from pas_env.envs.sources import Item, Source
 from pas_env.envs.transition import Candidate, Transition, user_reward
 from pas_env.model.errors import InputError
+from pas_env.model.instance import Instance
 from pas_env.model.schedule import Schedule
 
 ACT, RESTART, OBSERVE = range(3)  # what a copy does in a call
@@ -30,57 +28,57 @@ OUTCOME = columns(
 )
 
 
-class Batch:
-    """`size` episodes, each of an instance that its copy draws from a source.
+class Batch(ABC, Generic[Item]):
+    """`size` episodes, each of an item that its copy draws from a source.
 
     Attributes:
         capacity: The rows of each observation.
-        problems: For each copy, what its episode schedules.
-        episodes: For each copy, its episode.
         outcomes: For each copy, a row of `OUTCOME`.
     """
 
-    def __init__(self, size: int, source: Source[Problem], capacity: Capacity, options: Options) -> None:
+    def __init__(self, size: int, source: Source[Item], capacity: Capacity, options: Options) -> None:
         self.capacity = capacity
         self.options = options
+        self.outcomes = np.zeros(size, OUTCOME)
         self._own_source = source
         self._sources = [source] * size
-        first = source.draw(np.random.default_rng(0))
-        self.problems = [first] * size
-        self.episodes = [self._new_episode(first) for _ in range(size)]
-        self.outcomes = np.zeros(size, OUTCOME)
-        self._link()
         graph = empty_graph(capacity, view=options.view)
         self._arrays = [(array.shape, array.dtype) for array in graph]
         self._is_sparse = options.reward == "sparse"
 
-    def with_size(self, size: int) -> "Batch":
+    @abstractmethod
+    def with_size(self, size: int) -> Self:
         """A new batch of the same source and options."""
-        return Batch(size, self._own_source, self.capacity, self.options)
 
-    def read_source(self, given: object) -> Source[Problem]:
+    @abstractmethod
+    def read_source(self, given: object) -> Source[Item]:
         """The source for a reset's `options["instance"]`. None is the one that the batch was made with."""
-        if given is None:
-            return self._own_source
-        source = Source(given, read_problem)
-        if len(source.items) + len(source.functions) > 1:  # Refuse now, not in the episode that draws it.
-            for problem in source.items:
-                self.require_fit(problem)
-        return source
 
-    def require_fit(self, problem: Problem) -> None:
-        """Raise `InputError` unless a problem fits the spaces."""
-        self._new_episode(problem)
+    @abstractmethod
+    def draw(self, index: int, rng: np.random.Generator, source: Source[Item] | None = None) -> None:
+        """Give a copy its next episode, which `RESTART` then begins. A `source` replaces its own from now on."""
 
-    def draw(self, index: int, rng: np.random.Generator, source: Source[Problem] | None = None) -> None:
-        """Give a copy its next instance, which `RESTART` then begins. A `source` replaces its own from now on."""
-        source = source or self._sources[index]
-        problem = source.draw(rng)
-        if problem is not self.problems[index]:
-            self.episodes[index] = self._new_episode(problem)
-            self.problems[index] = problem
-            _put(self._compiled, index, self.episodes[index])
-        self._sources[index] = source
+    @abstractmethod
+    def advance_into(
+        self, first: int, commands: np.ndarray, actions: np.ndarray, arrays: tuple[np.ndarray, ...], masks: np.ndarray
+    ) -> None:
+        """Like `advance`, but into the given arrays, whose other rows stay. It asks no reward function."""
+
+    @abstractmethod
+    def snapshot(self, index: int) -> Callable[[], Schedule]:
+        """A function that builds what a copy has dispatched by now, whatever it does later."""
+
+    @abstractmethod
+    def instance_snapshot(self, index: int) -> Callable[[], Instance]:
+        """A function that gives a copy's instance as it is now."""
+
+    @abstractmethod
+    def _candidate(self, index: int, row: int) -> Candidate:
+        """A candidate that a copy has on offer."""
+
+    @abstractmethod
+    def _link(self) -> None:
+        """Hand the copies to compiled code as `_compiled`, a typed list, which costs nothing to pass in again."""
 
     def require_legal(self, first: int, commands: np.ndarray, actions: np.ndarray) -> None:
         """Raise `InputError` if `advance` would meet an action that its mask does not allow."""
@@ -114,17 +112,7 @@ class Batch:
         copies = (len(commands),)
         arrays = tuple([np.zeros(copies + shape, dtype) for shape, dtype in self._arrays])
         masks = np.zeros((*copies, self.capacity.candidates), np.int8)
-        _advance(
-            self._compiled,
-            first,
-            commands,
-            actions,
-            options.wrap_actions,
-            self._is_sparse,
-            arrays,
-            masks,
-            self.outcomes,
-        )
+        self.advance_into(first, commands, actions, arrays, masks)
         if callable(options.reward):
             for index, (candidate, before) in begun.items():
                 self._ask_reward(options.reward, index, candidate, before)
@@ -132,25 +120,14 @@ class Batch:
 
     def candidates(self, index: int) -> list[Candidate]:
         """What each candidate of a copy does."""
-        steps = self.episodes[index].candidates[: self.outcomes["offered"][index]]
-        return [_describe(self.problems[index], step) for step in steps]
+        return [self._candidate(index, row) for row in range(self.outcomes["offered"][index])]
 
     def chosen(self, index: int, action: int) -> Candidate | None:
         """What an action would do in a copy, or None if it is illegal."""
         outcome = self.outcomes[index]
         if not outcome["offered"] or not 0 <= action < outcome["unmasked"]:
             return None
-        return _describe(self.problems[index], self.episodes[index].candidates[action % outcome["offered"]])
-
-    def snapshot(self, index: int) -> Callable[[], Schedule]:
-        """A function that builds what a copy has dispatched by now, whatever it does later."""
-        state, shop = self.problems[index]
-        return functools.partial(to_schedule, state, shop, self.episodes[index].partial.plan.copy())
-
-    def _new_episode(self, problem: Problem) -> Episode:
-        episode = self.options.new_episode(problem.shop)
-        require_fit(problem.state.instance.name, episode, self.capacity)
-        return episode
+        return self._candidate(index, action % outcome["offered"])
 
     def _ask_reward(
         self,
@@ -161,16 +138,10 @@ class Batch:
     ) -> None:
         """Replace the reward of a copy's step by that of a user's function."""
         outcome = self.outcomes[index]
-        instance = self.problems[index].state.instance
+        instance = self.instance_snapshot(index)
         terminated = bool(outcome["offered"] == 0)
         transition = Transition(instance, candidate, terminated, float(outcome["reward"]), before, self.snapshot(index))
         outcome["reward"] = user_reward(function, transition)
-
-    def _link(self) -> None:
-        """Hand the episodes to compiled code once, as a typed list costs nothing to pass in again."""
-        self._compiled = _repeated(self.episodes[0], len(self.episodes))
-        for index in range(1, len(self.episodes)):
-            _put(self._compiled, index, self.episodes[index])
 
     # A typed list can be neither copied nor pickled, and look-ahead agents copy their environment.
     def __getstate__(self) -> dict:
@@ -181,19 +152,15 @@ class Batch:
         self._link()
 
 
-def _describe(problem: Problem, step: Row) -> Candidate:
-    """A row of the compiled candidates in the instance's names."""
-    state, shop = problem
-    instance = state.instance
-    job = shop.operations[step.operation].job
-    remainder = state.remainders[job]
+def describe(step: Row, shop: Shop, instance: Instance, job: str, operation: int) -> Candidate:
+    """A row of the compiled candidates in the instance's names, given those of its job and its operation."""
     machine = module = NONE
     if step.option != NONE:
         machine, module, _ = shop.options[step.option].tolist()
     pallet = shop.fits[step.fit].pallet
     return Candidate(
-        job=remainder.job.name,
-        operation=remainder.numbers[step.operation - shop.jobs[job].first],
+        job=job,
+        operation=operation,
         # The engine puts an operation whose processing is over on one more machine, which the instance lacks.
         machine=instance.machines[machine] if 0 <= machine < len(instance.machines) else None,
         pallet=None if pallet == NONE else instance.pallets[pallet].name,
@@ -208,77 +175,20 @@ def _describe(problem: Problem, step: Row) -> Candidate:
     )
 
 
-@allocating
-def _repeated(episode: Episode, size: int) -> List:
-    episodes = List()
-    for _ in range(size):
-        episodes.append(episode)
-    return episodes
+@inlined
+def is_legal(action: int, offered: int, wrap_actions: bool, mask: np.ndarray) -> bool:
+    """Whether an action picks one of the `offered` candidates."""
+    return offered > 0 and 0 <= action < (len(mask) if wrap_actions else offered)
 
 
-@allocating
-def _put(episodes: List, index: int, episode: Episode) -> None:
-    episodes[index] = episode
-
-
-@allocating
-def _advance(
-    episodes: List,
-    first: int,
-    commands: np.ndarray,
-    actions: np.ndarray,
-    wrap_actions: bool,
-    is_sparse: bool,
-    arrays: tuple,  # of the graphs; a plain tuple is quicker to pass in
-    masks: np.ndarray,
-    outcomes: Table,
-) -> None:
-    graphs = Graph(*arrays)
-    for row in range(len(commands)):
-        episode = episodes[first + row]
-        _advance_copy(
-            episode, commands[row], actions[row], wrap_actions, is_sparse, graphs, masks, row, outcomes[first + row]
-        )
-
-
-@kernel
-def _advance_copy(
-    episode: Episode,
-    command: int,
-    action: int,
-    wrap_actions: bool,
-    is_sparse: bool,
-    graphs: Graph,
-    masks: np.ndarray,
-    row: int,
-    outcome: Row,
-) -> None:
-    """Carry out a command, and write `row` of the graphs and of the masks. A kernel, to skip reference counts."""
-    mask = masks[row]
-    status = episode.status[0]
-    had_ended = status.offered == 0
-    outcome.reward = 0.0
-    outcome.illegal = False
-    if command == RESTART:
-        restart(episode)
-    elif command == ACT:
-        limit = len(mask) if wrap_actions else status.offered
-        outcome.illegal = had_ended or not 0 <= action < limit
-        if not outcome.illegal:
-            outcome.reward = dispatch(episode, action % status.offered)
-            if is_sparse:
-                outcome.reward = 0.0 if status.offered else -status.estimate
-    outcome.estimate = status.estimate
-    outcome.offered = status.offered
-
+@inlined
+def write_mask(outcome: Row, command: int, wrap_actions: bool, mask: np.ndarray) -> None:
+    """Complete an outcome after a command, and allow its actions in an empty mask."""
     # A vector environment asks an ended copy for one more action, and a softmax over an empty mask is NaN. So the
     # last mask allows the first action. Taking that empties it, which ends a loop that runs while any is legal.
-    if status.offered:
-        outcome.unmasked = len(mask) if wrap_actions else status.offered
-    elif command == ACT and had_ended:
+    if outcome.illegal and not outcome.offered:
         outcome.unmasked = 0
-    elif command == ACT and not wrap_actions:
-        outcome.unmasked = 1
+    elif command != OBSERVE or outcome.offered:
+        outcome.unmasked = len(mask) if wrap_actions else max(1, outcome.offered)
     for legal in range(outcome.unmasked):
         mask[legal] = 1
-    observe(episode, graph_at(graphs, row))

@@ -9,6 +9,7 @@ from pas_env.analysis.gantt import gantt_image
 from pas_env.engine.candidates import Mode
 from pas_env.envs.batch import ACT, RESTART, Batch
 from pas_env.envs.observation.graph import Graph, View
+from pas_env.envs.offline import OfflineBatch
 from pas_env.envs.options import METADATA, Options, Reward, checked_render_mode
 from pas_env.envs.sources import Instances, Source, check_reset_options, instance_or_generator, read_problem
 from pas_env.envs.spaces import MASK, capacity_for_source, observation_space
@@ -85,20 +86,15 @@ class PasEnv(gymnasium.Env[Observation, np.integer | int]):
             wrap_actions=bool(wrap_actions),
             strict=strict,
         )
-        source = Source(instance_or_generator(instance, generator), read_problem)
-        capacity = capacity_for_source(source if spaces_for is None else Source(spaces_for, read_problem), options)
-        self.observation_space = observation_space(capacity, options)
-        self.action_space = gymnasium.spaces.Discrete(capacity.candidates)
-        self.batch = Batch(1, source, capacity, options)
+        self.batch = self._new_batch(instance_or_generator(instance, generator), spaces_for, options)
         self.index = 0  # in the batch, which the copies of a vector environment share
-        if spaces_for is not None:
-            for problem in source.items:
-                self.batch.require_fit(problem)
+        self.observation_space = observation_space(self.batch.capacity, options)
+        self.action_space = gymnasium.spaces.Discrete(self.batch.capacity.candidates)
 
     @property
     def instance(self) -> Instance:
         """The instance of this episode."""
-        return self.batch.problems[self.index].state.instance
+        return self.batch.instance_snapshot(self.index)()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observation, Info]:
         """Begin an episode.
@@ -174,6 +170,15 @@ class PasEnv(gymnasium.Env[Observation, np.integer | int]):
             A Gantt chart as an array of (height, width, 3) bytes, or None without a `render_mode`.
         """
         return gantt_image(self.instance, self.schedule()) if self.render_mode else None
+
+    def _new_batch(self, given: object, spaces_for: object, options: Options) -> Batch:
+        """A batch of one copy."""
+        source = Source(given, read_problem)
+        capacity = capacity_for_source(source if spaces_for is None else Source(spaces_for, read_problem), options)
+        batch = OfflineBatch(1, source, capacity, options)
+        if spaces_for is not None:
+            batch.require_fit(source)
+        return batch
 
     def _advance(self, commands: np.ndarray, actions: np.ndarray) -> tuple[Observation, float, bool, bool, Info]:
         batch = self.batch

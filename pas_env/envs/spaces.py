@@ -30,14 +30,17 @@ def capacity_for_source(source: Source[Problem], options: Options) -> Capacity:
     return Capacity(*np.max(needs, axis=0).tolist())
 
 
-def require_fit(name: str, episode: Episode, capacity: Capacity) -> None:
-    """Raise `InputError` unless the observations of the instance called `name` fit. Compiled code does not check."""
+def fitting_episode(problem: Problem, options: Options, capacity: Capacity) -> Episode:
+    """An episode at its start. Raises `InputError` unless its observations fit, as compiled code does not check."""
+    name = problem.state.instance.name
+    episode = options.new_episode(problem.shop)
     for kind, rows, room in zip(Capacity._fields, capacity_for(episode), capacity, strict=True):
         if rows > max(room, 1):
             raise InputError(
                 f"{name} needs {rows} rows of {kind}, and the spaces have {room}: when you make the environment, "
                 "give all instances as a list in instance=, or the largest in spaces_for="
             )
+    return episode
 
 
 def observation_space(capacity: Capacity, options: Options) -> spaces.Space:

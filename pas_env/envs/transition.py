@@ -43,10 +43,9 @@ class Candidate(NamedTuple):
 
 
 class Transition:
-    """One step, as a function given as `reward=` sees it. The two schedules are built only if they are read.
+    """One step, as a function given as `reward=` sees it. The instance and the schedules are built only if read.
 
     Attributes:
-        instance: The instance of the episode. Online, it has the jobs that are known after the step.
         candidate: What the action did, or None if it was illegal.
         terminated: Whether the schedule is finished.
         reward: The default reward.
@@ -54,19 +53,24 @@ class Transition:
 
     def __init__(
         self,
-        instance: Instance,
+        instance: Callable[[], Instance],
         candidate: Candidate | None,
         terminated: bool,
         reward: float,
         before: Callable[[], Schedule],
         after: Callable[[], Schedule],
     ) -> None:
-        self.instance = instance
         self.candidate = candidate
         self.terminated = terminated
         self.reward = reward
+        self._instance = instance
         self._before = before
         self._after = after
+
+    @cached_property
+    def instance(self) -> Instance:
+        """The instance of the episode. Online, it has the jobs that are known after the step."""
+        return self._instance()
 
     @cached_property
     def before(self) -> Schedule:

@@ -46,6 +46,7 @@ class PasVectorEnv(VectorEnv):
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    _single_class = PasEnv
 
     def __init__(
         self,
@@ -70,7 +71,7 @@ class PasVectorEnv(VectorEnv):
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
 
-        single = PasEnv(
+        single = self._single_class(
             instance,
             generator,
             window=window,
@@ -153,7 +154,7 @@ class PasVectorEnv(VectorEnv):
             self._draw(restarting)
         observations, infos = self._advance(commands, actions, np.ones(self.num_envs, bool))
         rewards = self.batch.outcomes["reward"].copy()
-        terminated = self.batch.outcomes["offered"] == 0
+        terminated = (self.batch.outcomes["offered"] == 0) & ~restarting
         truncated = np.zeros(self.num_envs, bool)
         if self.max_episode_steps is not None:
             self._steps = np.where(restarting, 0, self._steps + 1)
@@ -265,9 +266,12 @@ class PasVectorEnv(VectorEnv):
         observations = dict(zip(Graph._fields, arrays, strict=True))
         if self.batch.options.mask_in_observation:
             observations[MASK] = masks.copy()
-        outcomes = self.batch.outcomes
-        infos = {"estimate": outcomes["estimate"].copy(), "illegal_action": outcomes["illegal"].copy(), MASK: masks}
+        infos = self._infos(masks)
         return observations, infos | {f"_{key}": informed.copy() for key in infos}
+
+    def _infos(self, masks: np.ndarray) -> Info:
+        outcomes = self.batch.outcomes
+        return {"estimate": outcomes["estimate"].copy(), "illegal_action": outcomes["illegal"].copy(), MASK: masks}
 
     def _seeds(self, seed: Any) -> list[int | None]:
         """A seed or None for each copy."""

@@ -1,7 +1,7 @@
 """A live shop that sets finished jobs aside, so that an event costs the same however long a stream has run."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
 from pas_env.model.instance import Instance, Job
 from pas_env.model.periods import Period
@@ -36,6 +36,7 @@ class ArchivingShop(LiveShop):
         self.archived_activities: list[Activity] = []
         self.archived_cost = 0.0
         self._archived_jobs: dict[str, Job] = {}
+        self._names = list(self.facts.jobs)  # of all jobs, in order of arrival
         self._archive_at = len(self.facts.jobs) + ARCHIVE_EVERY  # jobs
         jobs = [*scenario.instance.jobs, *(event.job for event in scenario.events if isinstance(event, Arrival))]
         self._wholes = {part: job.name for job in jobs for part in job.after}
@@ -43,13 +44,16 @@ class ArchivingShop(LiveShop):
             event.job: event.time for event in scenario.timed if isinstance(event, Cancellation | DueDate | Duration)
         }
 
-    @cached_property
-    def whole_instance(self) -> Instance:
-        """The instance as the events so far have left it, with the archived jobs."""
+    def instance_snapshot(self) -> Callable[[], Instance]:
+        """A function that builds the instance as the events so far have left it, with the archived jobs."""
         instance = self.facts.instance
-        return (
-            replace(instance, jobs=(*self._archived_jobs.values(), *instance.jobs)) if self._archived_jobs else instance
-        )
+        count = len(self._names)
+
+        def build() -> Instance:
+            jobs = self._archived_jobs | {job.name: job for job in instance.jobs}
+            return replace(instance, jobs=tuple(jobs[name] for name in self._names[:count]))
+
+        return build
 
     def next_event(self) -> int | None:
         # The queue must hold all events of the next time, as they happen together.
@@ -60,10 +64,10 @@ class ArchivingShop(LiveShop):
 
     def advance(self, until: int) -> list[Event]:
         events = super().advance(until)
+        self._names += [event.job.name for event in events if isinstance(event, Arrival)]
         if len(self.facts.jobs) >= self._archive_at and not self._keeps_all:
             self._archive(self._settled_jobs())
             self._archive_at = len(self.facts.jobs) + ARCHIVE_EVERY
-        vars(self).pop("whole_instance", None)  # the cached property
         return events
 
     def _settled_jobs(self) -> set[str]:

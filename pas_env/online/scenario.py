@@ -241,11 +241,15 @@ def _take_orders(document: dict[str, Any]) -> dict[int, Order]:
 
 def with_calendar_from(scenario: Scenario, time: int) -> Scenario:
     """The scenario with enough of an endless calendar for work that begins at `time`, or after its last event."""
-    events = scenario.events
+    instance = with_calendar_for(scenario.instance, scenario.events, time)
+    return scenario if instance is scenario.instance else replace(scenario, instance=instance)
+
+
+def with_calendar_for(instance: Instance, events: Sequence[Event], time: int) -> Instance:
+    """The instance with enough of an endless calendar for work that begins at `time`, or after the last event."""
     times = (event.until if isinstance(event, Down) else event.time or 0 for event in events)
     arrivals = [event.job for event in events if isinstance(event, Arrival)]
-    instance = with_enough_calendar(scenario.instance, max([time, *times]), arrivals)
-    return scenario if instance is scenario.instance else replace(scenario, instance=instance)
+    return with_enough_calendar(instance, max([time, *times]), arrivals)
 
 
 def as_followed(scenario: Scenario, activities: Sequence[Activity], actual_until: int) -> Scenario:

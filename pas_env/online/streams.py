@@ -4,8 +4,9 @@ import heapq
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from pas_env.model.errors import InputError
 from pas_env.model.instance import Instance, Job
 from pas_env.model.state import ShopState
 from pas_env.online.events import Arrival, Down
-from pas_env.online.scenario import Scenario, with_calendar_from
+from pas_env.online.scenario import Scenario, with_calendar_for
 
 DEFAULT_CELL = Generator(24, (2, 8), 8, 12, 2, name="stream")
 OBJECTIVES = ("weighted-tardiness", "total-flow-time")
@@ -86,28 +87,41 @@ class Stream:
         """
         if self.jobs is None:
             raise InputError("a stream without an end is no scenario: give it `jobs`, or run it in PASOnline-v0")
-        feed = EventFeed(self, rng)
-        events = []
-        while feed.arrived < self.jobs:
-            events.append(feed.next_event())
-        return with_calendar_from(Scenario(feed.instance, tuple(events)), 0)
+        return EventFeed(self, rng).scenario
+
+    @cached_property
+    def _fixed_catalogue(self) -> "_Catalogue":
+        """That of a cell which every draw shares, as it takes longer to measure than a short stream takes to play."""
+        assert isinstance(self.cell, Instance)
+        return _measure(self.cell)
+
+
+class _Catalogue(NamedTuple):
+    """A cell, and what a stream must know of its jobs. Times are in ticks."""
+
+    cell: Instance
+    parts: tuple[Job, ...]
+    least_times: dict[str, int]  # of each part in an empty cell
+    bottleneck_work: float  # of the mean order
 
 
 class EventFeed:
-    """The events of one draw of a stream, in order of time and without an end. It can be copied and pickled.
+    """The events of one draw of a stream, in order of time. It can be copied and pickled.
 
     Attributes:
         instance: The cell with the first job.
-        arrived: How many jobs it has given out, that one included.
+        parts: The jobs that are ordered. An order shares the tuple of its part's operations.
+        is_endless: Whether the stream has no end. Its events then come from `next_event`.
+        timed: All events of a stream that has an end.
     """
 
     def __init__(self, stream: Stream, rng: np.random.Generator | int) -> None:
         cell_rng, self._order_rng, failure_rng = seeded(rng).spawn(3)
-        cell = stream.cell if isinstance(stream.cell, Instance) else stream.cell(cell_rng)
-        catalogue = catalogue_of(cell)
-        self._parts = catalogue.jobs
-        self._least_times = {name: chain.end for name, chain in chains(ShopState(catalogue)).items()}
-        self._mean_gap = _bottleneck_work(catalogue) / stream.load
+        catalogue = stream._fixed_catalogue if isinstance(stream.cell, Instance) else _measure(stream.cell(cell_rng))
+        cell = catalogue.cell
+        self.parts = catalogue.parts
+        self._least_times = catalogue.least_times
+        self._mean_gap = catalogue.bottleneck_work / stream.load
         self._allowance = stream.allowance
         self._mtbf = stream.mtbf * 10**cell.decimals
         self._mttr = stream.mttr * 10**cell.decimals
@@ -115,12 +129,26 @@ class EventFeed:
         self._arrival_time = 0.0  # not rounded, so that rounding does not change the load
         self._drawn = 0
         self.instance = replace(cell, jobs=(self._draw_arrival().job,), objective=stream.objective)
-        self.arrived = 1
+        self._arrived = 1
         self._arrival = self._draw_arrival()
 
         resources = (*cell.machines, *cell.stations) if stream.mtbf < math.inf else ()
         self._failure_rngs = dict(zip(resources, failure_rng.spawn(len(resources)), strict=True))
         self._failures = sorted((self._draw_ticks(name, self._mtbf), name) for name in resources)  # a heap
+
+        self.is_endless = stream.jobs is None
+        self.timed: list[Arrival | Down] = []
+        if stream.jobs is not None:
+            while self._arrived < stream.jobs:
+                self.timed.append(self.next_event())
+            self.instance = with_calendar_for(self.instance, self.timed, 0)
+        elif any(closure.endless for closure in cell.calendar):
+            raise InputError(f"{cell.name}: a stream without an end cannot have a calendar without one")
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The instance with the events in `timed`. It is built on request, as it validates each of them."""
+        return Scenario(self.instance, tuple(self.timed))
 
     def next_event(self) -> Arrival | Down:
         """Give out the next event."""
@@ -131,7 +159,7 @@ class EventFeed:
             return Down(time, resource, until)
         arrival = self._arrival
         self._arrival = self._draw_arrival()
-        self.arrived += 1
+        self._arrived += 1
         return arrival
 
     def _draw_arrival(self) -> Arrival:
@@ -139,7 +167,7 @@ class EventFeed:
         time = math.ceil(self._arrival_time)
         self._arrival_time += rng.exponential(self._mean_gap)
         self._drawn += 1
-        part = self._parts[rng.integers(len(self._parts))]
+        part = self.parts[rng.integers(len(self.parts))]
         allowance = self._allowance * rng.uniform(1 - ALLOWANCE_SPREAD, 1 + ALLOWANCE_SPREAD)
         due = time + round(allowance * self._least_times[part.name])
         weight = WEIGHTS[rng.integers(len(WEIGHTS))]
@@ -155,6 +183,12 @@ def catalogue_of(cell: Instance) -> Instance:
     if any(job.after for job in cell.jobs):
         raise InputError(f"{cell.name}: a stream orders single jobs, so its catalogue can have no assemblies")
     return replace(cell, jobs=tuple(replace(job, release=0) for job in cell.jobs), calendar=())
+
+
+def _measure(cell: Instance) -> _Catalogue:
+    catalogue = catalogue_of(cell)
+    least_times = {name: chain.end for name, chain in chains(ShopState(catalogue)).items()}
+    return _Catalogue(cell, catalogue.jobs, least_times, _bottleneck_work(catalogue))
 
 
 def _bottleneck_work(catalogue: Instance) -> float:

@@ -210,6 +210,8 @@ def test_the_spaces_of_a_stream_can_follow_its_open_jobs():
 
 
 def test_setting_finished_jobs_aside_changes_nothing_that_an_agent_sees(monkeypatch):
+    monkeypatch.setattr("pas_env.online.batch.pack_catalogue", lambda *_: None)  # Only Python sets jobs aside.
+
     def trace(scenario, seed, archive_every):
         monkeypatch.setattr("pas_env.online.archive.ARCHIVE_EVERY", archive_every)
         reward = ["estimate", "increase", "sparse"][seed % 3]
@@ -240,7 +242,7 @@ def test_setting_finished_jobs_aside_changes_nothing_that_an_agent_sees(monkeypa
         np.testing.assert_equal(steps, expected_steps)
         assert numbers == pytest.approx(expected_numbers, abs=1e-6)
         assert outcome == expected
-        shrunk += len(env._shop.state.instance.jobs) < len(env.instance.jobs)
+        shrunk += len(env.batch.runs[0]._shop.state.instance.jobs) < len(env.instance.jobs)
     assert shrunk >= 6
 
 

@@ -83,5 +83,5 @@ def test_options_that_do_not_go_with_a_stream_are_refused():
         make(STREAM, events=Disruptions())
     with pytest.raises(InputError, match="sparse reward"):
         make(ENDLESS, reward="sparse")
-    with pytest.raises(InputError, match="made with max_open_jobs"):
+    with pytest.raises(InputError, match="the largest in spaces_for"):
         make("wmfs04").reset(options={"instance": STREAM})
