@@ -4,15 +4,17 @@ All episodes of one scenario meet the same events. So they are each other's base
 behind them, which cancels the luck of the arrivals. Only the advantages use that knowledge, and never the policy.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from agents.network import ragged
 from agents.policy import Policy
-from agents.rollout import choose_all
+from agents.rollout import SOLVING_MODE, choose_all
 from agents.training.experience import (
     DECISION,
     Experience,
@@ -26,16 +28,20 @@ from agents.training.experience import (
 )
 from agents.training.mixes import AnyDraw
 from agents.training.settings import Settings
+from pas_env.engine.candidates import Mode
 from pas_env.engine.packing import pack
+from pas_env.envs.batch import ACT, OBSERVE, RESTART
+from pas_env.envs.observation.graph import CANDIDATES, Graph, empty_graph
 from pas_env.model.errors import InputError
 from pas_env.model.instance import Instance, Job
 from pas_env.model.schedule import Schedule
 from pas_env.model.state import ShopState
-from pas_env.online.env import STREAM_OPEN_JOBS, PasOnlineEnv
+from pas_env.online.env import PasOnlineEnv
 from pas_env.online.events import Arrival
 from pas_env.online.scenario import Scenario
 
 BACKLOG_JOBS = 8  # a typical number of open jobs
+STEPS_AT_A_TIME = 512  # for which random numbers are drawn
 
 
 def collect_online(
@@ -44,74 +50,147 @@ def collect_online(
     """Like `collect`, for scenarios. A teacher knows no events, so the stages that imitate get a backlog of jobs."""
     if stage != "ppo":
         return collect(stage, policy, teacher, settings, partial(_draw_backlog, draw), rngs)
-    parts = [_explore(policy, _as_scenario(draw(rng)), settings, rng) for rng in rngs]
-    found = [part for part in parts if part is not None]
-    return Experience.join(found) if found else None
+    scenarios = [_as_scenario(draw(rng)) for rng in rngs]
+    experience, episodes = _sample_episodes(policy, scenarios, settings, rngs)
+    if experience is None:
+        return None
+    advantages = []
+    returns = []
+    for index, scenario in enumerate(scenarios):
+        group = episodes[index * settings.rollouts : (index + 1) * settings.rollouts]
+        decisions = np.concatenate(group)
+        kept = decisions["kept"]
+        raw = estimate_advantages(group, _typical_scale(scenario), settings.gae_lambda)[kept]
+        returns.append((raw + decisions["value"][kept]).astype(np.float32))
+        advantages.append(normalised(raw.astype(np.float32)))
+    return experience._replace(advantages=np.concatenate(advantages), returns=np.concatenate(returns))
 
 
 def greedy_online(policy: Policy, scenarios: Sequence[Scenario]) -> list[Schedule]:
     """What the greedy policy carries out in each scenario."""
-    schedules = []
-    for scenario in scenarios:
-        env = _new_env(policy, scenario, defer_unloads=True)
-        observation, _ = env.reset()
-        ended = False
-        while not ended:
-            observation, _, ended, _, _ = env.step(policy.act(observation))
-        schedules.append(env.schedule())
-    return schedules
+    lockstep = OnlineLockstep(policy, scenarios, [SOLVING_MODE] * len(scenarios))
+    for turn in lockstep:
+        scores, _ = policy.actor.evaluate(turn.graphs)
+        lockstep.step(choose_all(scores, turn.graphs.counts, 0.0, np.zeros(len(turn.episodes))))
+    return lockstep.schedules()
 
 
-def _explore(policy: Policy, scenario: Scenario, settings: Settings, rng: np.random.Generator) -> Experience | None:
-    """Sample several episodes of a scenario, and estimate the advantage of each action."""
-    env = _new_env(policy, scenario, defer_unloads=rng.random() >= settings.booked_share, reward=settings.reward)
-    parts: list[Experience] = []
-    episodes = [_sample_episode(policy, env, settings, rng, parts) for _ in range(settings.rollouts)]
-    if not parts:
-        return None
-    decisions = np.concatenate(episodes)
-    kept = decisions["kept"]
-    raw = estimate_advantages(episodes, _typical_scale(scenario), settings.gae_lambda)[kept]
-    returns = (raw + decisions["value"][kept]).astype(np.float32)
-    return Experience.join(parts)._replace(advantages=normalised(raw.astype(np.float32)), returns=returns)
+class Turn(NamedTuple):
+    """A decision of each episode that has one."""
+
+    number: int  # of the steps that each has taken
+    episodes: np.ndarray  # their indices
+    graphs: Graph  # ragged
 
 
-def _sample_episode(
-    policy: Policy, env: PasOnlineEnv, settings: Settings, rng: np.random.Generator, kept: list[Experience]
-) -> np.ndarray:
-    """Play once, and add to `kept` the decisions to learn from. Returns the episode's `DECISION` rows.
+class OnlineLockstep:
+    """Episodes of the online environment that take their steps together, `repeats` of each scenario in a row.
+
+    Iterating gives the turns in which some episode has more than one candidate. Answer each with `step`.
+
+    Attributes:
+        events: For each episode, how many it has met after time 0.
+        costs: For each, the estimate of its objective or, with another reward, minus the sum of the rewards so far.
+    """
+
+    def __init__(
+        self,
+        policy: Policy,
+        scenarios: Sequence[Scenario],
+        modes: Sequence[Mode],
+        repeats: int = 1,
+        reward: str = "estimate",
+    ) -> None:
+        size = len(scenarios) * repeats
+        self._batch = PasOnlineEnv(scenarios, reward=reward, **policy.env_options).batch.with_size(size)
+        for index in range(size):
+            self._batch.assign(index, scenarios[index // repeats], modes[index // repeats])
+        self.events = np.zeros(size, np.int64)
+        self.costs = self._batch.outcomes["estimate"] if reward == "estimate" else self._batch.reports["paid"]
+        self._actions = np.zeros(size, np.int64)
+        self._deciding = np.zeros(size, bool)
+
+    def __iter__(self) -> Iterator[Turn]:
+        batch = self._batch
+        size = len(self._actions)
+        padded = empty_graph(batch.capacity, size, view=batch.options.view)
+        masks = np.zeros((size, batch.capacity.candidates), np.int8)
+        commands = np.full(size, RESTART)
+        for number in count():
+            batch.advance_into(0, commands, self._actions, tuple(padded), masks)
+            self.events += batch.reports["events"]
+            offered = batch.outcomes["offered"]
+            if not offered.any():
+                return
+            commands = np.where(offered > 0, ACT, OBSERVE)
+            self._actions[:] = 0
+            self._deciding = offered > 1
+            if self._deciding.any():
+                padded.counts[~self._deciding] = 0  # so that their rows are not gathered
+                graphs = ragged.from_observation(padded._asdict())
+                graphs = graphs._replace(counts=graphs.counts[self._deciding])
+                yield Turn(number, np.flatnonzero(self._deciding), graphs)
+
+    def step(self, actions: np.ndarray) -> None:
+        """Take an action for each decision of the latest turn."""
+        self._actions[self._deciding] = actions
+
+    def schedules(self) -> list[Schedule]:
+        """What each episode has carried out."""
+        return [run.snapshot()() for run in self._batch.runs]
+
+
+def _sample_episodes(
+    policy: Policy, scenarios: Sequence[Scenario], settings: Settings, rngs: Sequence[np.random.Generator]
+) -> tuple[Experience | None, list[np.ndarray]]:
+    """Play each scenario `settings.rollouts` times. Returns the kept decisions, and each episode's `DECISION` rows.
 
     Their column `left` counts the operations that have yet to arrive.
     """
-    observation, info = env.reset()
-    to_come = _operations_to_come(env.scenario)
-    kept_share = settings.max_kept_operations / (to_come[0] + env.scenario.instance.num_operations)
-    events = info["events"]
-    cost = info["estimate"] if settings.reward == "estimate" else 0.0
+    repeats = settings.rollouts
+    modes = [Mode(defer_unloads=rng.random() >= settings.booked_share) for rng in rngs]
+    lockstep = OnlineLockstep(policy, scenarios, modes, repeats, settings.reward)
+    to_come = [_operations_to_come(scenario) for scenario in scenarios]
+    operations = [own[0] + scenario.instance.num_operations for own, scenario in zip(to_come, scenarios, strict=True)]
+    kept_shares = settings.max_kept_operations / np.repeat(operations, repeats)
+    prune_below = prune_threshold(policy, settings)
+
+    # Each scenario draws the same numbers for each step, whichever others are played with it.
+    uniforms = np.zeros((0, len(kept_shares), 2))  # by step and episode: for the action, and whether to keep it
+    parts = []
     rows = []
-    ended = False
-    while not ended:
-        action = 0
-        if info["action_mask"].sum() > 1:
-            graphs = ragged.from_observation(observation)
-            probabilities, values = policy.actor.evaluate(graphs)
-            actions = choose_all(probabilities, graphs.counts, 1.0, rng.random(1))  # turns scores into these
-            is_kept = rng.random() < kept_share and float(probabilities.max()) <= settings.skip_above
-            if is_kept:
-                copy = ragged.select(graphs, np.arange(1))  # without the padding, which a view would keep alive
-                kept.append(prune(copy, actions, probabilities, prune_threshold(policy, settings)))
-            rows.append((to_come[min(events, len(to_come) - 1)], cost, values[0], is_kept))
-            action = actions[0]
-        observation, reward, ended, _, info = env.step(action)
-        events += info["events"]
-        cost = info["estimate"] if settings.reward == "estimate" else cost - reward
-    rows.append((-1, cost, 0.0, False))
-    return np.array(rows, DECISION)
+    owners = []
+    for number, episodes, graphs in lockstep:
+        while number >= len(uniforms):
+            more = np.concatenate([rng.random((STEPS_AT_A_TIME, repeats, 2)) for rng in rngs], axis=1)
+            uniforms = np.concatenate([uniforms, more])
+        probabilities, values = policy.actor.evaluate(graphs)
+        actions = choose_all(
+            probabilities, graphs.counts, 1.0, uniforms[number, episodes, 0]
+        )  # turns scores into these
+        offered = graphs.counts[:, CANDIDATES]
+        likeliest = np.maximum.reduceat(probabilities, offered.cumsum() - offered)
+        is_unsure = likeliest.astype(np.float64) <= settings.skip_above
+        kept = is_unsure & (uniforms[number, episodes, 1] < kept_shares[episodes])
+        if kept.any():
+            chosen = ragged.select(graphs, kept)
+            parts.append(prune(chosen, actions[kept], probabilities[kept.repeat(offered)], prune_below))
+        columns = [lockstep.events[episodes], lockstep.costs[episodes], values, kept]
+        rows.append(np.rec.fromarrays(columns, dtype=DECISION))  # `left` counts the events for now.
+        owners.append(episodes)
+        lockstep.step(actions)
+    if not parts:
+        return None, []
 
-
-def _new_env(policy: Policy, scenario: Scenario, defer_unloads: bool, reward: str = "estimate") -> PasOnlineEnv:
-    limit = len(scenario.instance.jobs) + STREAM_OPEN_JOBS
-    return PasOnlineEnv(scenario, max_open_jobs=limit, defer_unloads=defer_unloads, reward=reward, **policy.env_options)
+    all_rows = np.concatenate(rows)
+    all_owners = np.concatenate(owners)
+    tables = []
+    for index, objective in enumerate(lockstep.costs):
+        own = all_rows[all_owners == index]
+        own["left"] = np.take(to_come[index // repeats], own["left"], mode="clip")
+        tables.append(np.append(own, np.array((-1, objective, 0.0, False), DECISION)))
+    by_episode = np.argsort(all_owners[all_rows["kept"]], kind="stable")
+    return Experience.join(parts).select(by_episode), tables
 
 
 def _operations_to_come(scenario: Scenario) -> list[int]:
