@@ -471,7 +471,7 @@ class Instance:
         Returns:
             The sum, in ticks.
         """
-        return sum(job.weight * job.tardiness(ends.get(job.name, 0)) for job in self.jobs if job.due is not None)
+        return sum(job.weight * job.tardiness(ends[job.name]) for job in self.jobs if job.name in ends)
 
     def cost_terms(self, job: Job) -> tuple[int | None, float]:
         """Say what a job's end costs. Flow time is tardiness with the release as the due date.
@@ -495,7 +495,7 @@ class Instance:
         Returns:
             The sum, in ticks.
         """
-        terms = ((*self.cost_terms(job), ends.get(job.name, 0)) for job in self.jobs)
+        terms = ((*self.cost_terms(job), ends[job.name]) for job in self.jobs if job.name in ends)
         return sum(rate * max(0, end - since) for since, rate, end in terms if since is not None)
 
     @cached_property
