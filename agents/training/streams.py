@@ -31,7 +31,7 @@ from agents.training.settings import Settings
 from pas_env.engine.candidates import Mode
 from pas_env.engine.packing import pack
 from pas_env.envs.batch import ACT, OBSERVE, RESTART
-from pas_env.envs.observation.graph import CANDIDATES, Graph, empty_graph
+from pas_env.envs.observation.graph import CANDIDATES, Graph
 from pas_env.model.errors import InputError
 from pas_env.model.instance import Instance, Job
 from pas_env.model.schedule import Schedule
@@ -112,12 +112,10 @@ class OnlineLockstep:
 
     def __iter__(self) -> Iterator[Turn]:
         batch = self._batch
-        size = len(self._actions)
-        padded = empty_graph(batch.capacity, size, view=batch.options.view)
-        masks = np.zeros((size, batch.capacity.candidates), np.int8)
-        commands = np.full(size, RESTART)
+        commands = np.full(len(self._actions), RESTART)
         for number in count():
-            batch.advance_into(0, commands, self._actions, tuple(padded), masks)
+            arrays, _ = batch.advance(0, commands, self._actions)
+            padded = Graph._make(arrays)
             self.events += batch.reports["events"]
             offered = batch.outcomes["offered"]
             if not offered.any():

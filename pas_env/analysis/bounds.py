@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pas_env.analysis.chains import chains
+from pas_env.analysis.chains import Chain, chains
 from pas_env.model.instance import Instance
 from pas_env.model.periods import Period, merge_periods
 from pas_env.model.schedule import Schedule, occupied
@@ -61,9 +61,13 @@ def lower_bound(problem: ShopState | Instance) -> float:
 def makespan_bounds(problem: ShopState | Instance) -> MakespanBounds:
     """A bound on the makespan from the jobs, and one from each kind of resource."""
     state = as_state(problem)
+    return bounds_for_chains(state, chains(state).values())
+
+
+def bounds_for_chains(state: ShopState, job_chains: Collection[Chain]) -> MakespanBounds:
+    """The same, if the jobs that are left have these chains."""
     instance = state.instance
     on_machine = instance.clamping == "machine"
-    job_chains = chains(state).values()
     machines: list[_Task] = []
     pallets: list[_Task] = []
     stations: list[_Task] = []

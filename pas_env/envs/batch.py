@@ -8,7 +8,8 @@ import numpy as np
 
 from pas_env.engine.compiled import NONE, Row, columns, inlined
 from pas_env.engine.shop import Shop
-from pas_env.envs.observation.graph import Capacity, empty_graph
+from pas_env.envs.buffers import GraphBuffers
+from pas_env.envs.observation.graph import Capacity
 from pas_env.envs.options import Options
 from pas_env.envs.sources import Item, Source
 from pas_env.envs.transition import Candidate, Transition, user_reward
@@ -42,8 +43,7 @@ class Batch(ABC, Generic[Item]):
         self.outcomes = np.zeros(size, OUTCOME)
         self._own_source = source
         self._sources = [source] * size
-        graph = empty_graph(capacity, view=options.view)
-        self._arrays = [(array.shape, array.dtype) for array in graph]
+        self._buffers = {copies: GraphBuffers(capacity, options.view, copies) for copies in {1, size}}
         self._is_sparse = options.reward == "sparse"
 
     @abstractmethod
@@ -59,18 +59,18 @@ class Batch(ABC, Generic[Item]):
         """Give a copy its next episode, which `RESTART` then begins. A `source` replaces its own from now on."""
 
     @abstractmethod
-    def advance_into(
-        self, first: int, commands: np.ndarray, actions: np.ndarray, arrays: tuple[np.ndarray, ...], masks: np.ndarray
-    ) -> None:
-        """Like `advance`, but into the given arrays, whose other rows stay. It asks no reward function."""
-
-    @abstractmethod
     def snapshot(self, index: int) -> Callable[[], Schedule]:
         """A function that builds what a copy has dispatched by now, whatever it does later."""
 
     @abstractmethod
     def instance_snapshot(self, index: int) -> Callable[[], Instance]:
         """A function that gives a copy's instance as it is now."""
+
+    @abstractmethod
+    def _advance_into(
+        self, first: int, commands: np.ndarray, actions: np.ndarray, arrays: tuple[np.ndarray, ...], masks: np.ndarray
+    ) -> None:
+        """The compiled part of `advance`, which writes the rows in use into zeros."""
 
     @abstractmethod
     def _candidate(self, index: int, row: int) -> Candidate:
@@ -91,10 +91,10 @@ class Batch(ABC, Generic[Item]):
     def advance(
         self, first: int, commands: np.ndarray, actions: np.ndarray
     ) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-        """Carry out a command in each copy from `first` on, and write their `outcomes`.
+        """Carry out a command in the copy `first`, or in all copies, and write their `outcomes`.
 
         Args:
-            first: The index of the first copy.
+            first: The index of that copy, or else 0.
             commands: (copies,) ACT, RESTART or OBSERVE.
             actions: (copies,) Read only where the command is ACT.
 
@@ -109,10 +109,11 @@ class Batch(ABC, Generic[Item]):
                 for index in acting.tolist()
                 if self.outcomes["offered"][index]
             }
-        copies = (len(commands),)
-        arrays = tuple([np.zeros(copies + shape, dtype) for shape, dtype in self._arrays])
-        masks = np.zeros((*copies, self.capacity.candidates), np.int8)
-        self.advance_into(first, commands, actions, arrays, masks)
+        buffers = self._buffers[len(commands)]
+        arrays = buffers.zeros()
+        masks = np.zeros((len(commands), self.capacity.candidates), np.int8)
+        self._advance_into(first, commands, actions, arrays, masks)
+        buffers.note_rows(arrays[-1])
         if callable(options.reward):
             for index, (candidate, before) in begun.items():
                 self._ask_reward(options.reward, index, candidate, before)

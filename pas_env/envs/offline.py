@@ -56,12 +56,6 @@ class OfflineBatch(Batch[Problem]):
             _put(self._compiled, index, self._episodes[index])
         self._sources[index] = source
 
-    def advance_into(
-        self, first: int, commands: np.ndarray, actions: np.ndarray, arrays: tuple[np.ndarray, ...], masks: np.ndarray
-    ) -> None:
-        wrap_actions = self.options.wrap_actions
-        _advance(self._compiled, first, commands, actions, wrap_actions, self._is_sparse, arrays, masks, self.outcomes)
-
     def snapshot(self, index: int) -> Callable[[], Schedule]:
         state, shop = self._problems[index]
         return functools.partial(to_schedule, state, shop, self._episodes[index].partial.plan.copy())
@@ -69,6 +63,12 @@ class OfflineBatch(Batch[Problem]):
     def instance_snapshot(self, index: int) -> Callable[[], Instance]:
         instance = self._problems[index].state.instance
         return lambda: instance
+
+    def _advance_into(
+        self, first: int, commands: np.ndarray, actions: np.ndarray, arrays: tuple[np.ndarray, ...], masks: np.ndarray
+    ) -> None:
+        wrap_actions = self.options.wrap_actions
+        _advance(self._compiled, first, commands, actions, wrap_actions, self._is_sparse, arrays, masks, self.outcomes)
 
     def _candidate(self, index: int, row: int) -> Candidate:
         return describe_in(self._problems[index], self._episodes[index].candidates[row])

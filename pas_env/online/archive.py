@@ -59,7 +59,10 @@ class ArchivingShop(LiveShop):
         # The queue must hold all events of the next time, as they happen together.
         coming = self._coming
         while self._feed and (not coming or coming[0].time == coming[-1].time):
-            coming.append(self._feed.next_event())
+            events = self._feed.take(1)
+            if not events:
+                break
+            coming.extend(events)
         return super().next_event()
 
     def advance(self, until: int) -> list[Event]:

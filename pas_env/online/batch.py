@@ -103,22 +103,6 @@ class OnlineBatch(Batch[Start]):
         limit = self._event_options.limit(scenario)
         self._set_run(index, self._new_run(scenario, limit, replace(self.options, mode=mode)))
 
-    def advance_into(
-        self, first: int, commands: np.ndarray, actions: np.ndarray, arrays: tuple[np.ndarray, ...], masks: np.ndarray
-    ) -> None:
-        settings = (self.options.wrap_actions, self._is_sparse)
-        results = (arrays, masks, self.outcomes, self.reports)
-        resumes = False
-        while _advance(self._compiled, first, commands, actions, resumes, *settings, *results):
-            interrupted = np.flatnonzero(self.reports["is_interrupted"][first : first + len(commands)])
-            for index in (first + interrupted).tolist():
-                run = self.runs[index]
-                cell = run.cell
-                run.catch_up()
-                if run.cell is not cell:
-                    self._set_run(index, run)
-            resumes = True
-
     def warn_of_unseen_jobs(self) -> None:
         """Say once that a scenario's jobs wait because of a limit which nobody asked for."""
         if self._has_warned:
@@ -137,6 +121,22 @@ class OnlineBatch(Batch[Start]):
 
     def instance_snapshot(self, index: int) -> Callable[[], Instance]:
         return self.runs[index].instance_snapshot()
+
+    def _advance_into(
+        self, first: int, commands: np.ndarray, actions: np.ndarray, arrays: tuple[np.ndarray, ...], masks: np.ndarray
+    ) -> None:
+        settings = (self.options.wrap_actions, self._is_sparse)
+        results = (arrays, masks, self.outcomes, self.reports)
+        resumes = False
+        while _advance(self._compiled, first, commands, actions, resumes, *settings, *results):
+            interrupted = np.flatnonzero(self.reports["is_interrupted"][first : first + len(commands)])
+            for index in (first + interrupted).tolist():
+                run = self.runs[index]
+                cell = run.cell
+                run.catch_up()
+                if run.cell is not cell:
+                    self._set_run(index, run)
+            resumes = True
 
     def _candidate(self, index: int, row: int) -> Candidate:
         return self.runs[index].candidate(row)

@@ -20,6 +20,7 @@ from pas_env.online.archive import ArchivingShop
 from pas_env.online.compiled.cell import ACTIVITY, CLOCK, EVENT, ORDER, RESOURCE, Cell
 from pas_env.online.facts import without_stand_ins
 from pas_env.online.run import Run
+from pas_env.online.scenario import Scenario
 from pas_env.online.sources import Script
 from pas_env.online.streams import EventFeed
 from pas_env.online.waiting_list import WaitingList, next_free_place
@@ -41,8 +42,10 @@ class PythonRun(Run):
         super().__init__(script)
         self._options = options
         self._capacity = capacity
-        feed = script if isinstance(script, EventFeed) and script.is_endless else None
-        self._shop = ArchivingShop(self.scenario, feed)
+        if isinstance(script, EventFeed):
+            self._shop = ArchivingShop(Scenario(script.instance), script)
+        else:
+            self._shop = ArchivingShop(script)
         self._waiting_list = WaitingList(limit)
         self._clock = table(1, CLOCK)
         self._clock.in_python = True

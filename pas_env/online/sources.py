@@ -103,7 +103,7 @@ class EventOptions:
 
 @dataclass(frozen=True)
 class _Feeds:
-    """Draws from a stream without making a scenario, which an endless one cannot be and a long one is slow to be."""
+    """Draws from a stream without making a scenario, which would need all its events at once."""
 
     stream: Stream
 

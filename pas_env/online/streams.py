@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from pas_env.analysis.bounds import makespan_bounds
-from pas_env.analysis.chains import chains
+from pas_env.analysis.bounds import bounds_for_chains
+from pas_env.analysis.chains import Chain, chains
 from pas_env.instances.due_dates import WEIGHTS
 from pas_env.instances.generator import Generator, seeded
 from pas_env.instances.settings import is_whole, require, require_number
@@ -106,13 +106,11 @@ class _Catalogue(NamedTuple):
 
 
 class EventFeed:
-    """The events of one draw of a stream, in order of time. It can be copied and pickled.
+    """The events of one draw of a stream, in order of time and drawn as needed. It can be copied and pickled.
 
     Attributes:
         instance: The cell with the first job.
         parts: The jobs that are ordered. An order shares the tuple of its part's operations.
-        is_endless: Whether the stream has no end. Its events then come from `next_event`.
-        timed: All events of a stream that has an end.
     """
 
     def __init__(self, stream: Stream, rng: np.random.Generator | int) -> None:
@@ -136,22 +134,36 @@ class EventFeed:
         self._failure_rngs = dict(zip(resources, failure_rng.spawn(len(resources)), strict=True))
         self._failures = sorted((self._draw_ticks(name, self._mtbf), name) for name in resources)  # a heap
 
-        self.is_endless = stream.jobs is None
-        self.timed: list[Arrival | Down] = []
-        if stream.jobs is not None:
-            while self._arrived < stream.jobs:
-                self.timed.append(self.next_event())
-            self.instance = with_calendar_for(self.instance, self.timed, 0)
-        elif any(closure.endless for closure in cell.calendar):
-            raise InputError(f"{cell.name}: a stream without an end cannot have a calendar without one")
+        self._jobs = stream.jobs
+        self._events: list[Arrival | Down] = []  # all that are drawn so far, if the stream has an end
+        self._taken = 0  # of those
+        if any(closure.endless for closure in cell.calendar):
+            if stream.jobs is None:
+                raise InputError(f"{cell.name}: a stream without an end cannot have a calendar without one")
+            self._draw_ahead(math.inf)
+            self.instance = with_calendar_for(self.instance, self._events, 0)
 
     @cached_property
     def scenario(self) -> Scenario:
-        """The instance with the events in `timed`. It is built on request, as it validates each of them."""
-        return Scenario(self.instance, tuple(self.timed))
+        """The instance with all events, or with none if the stream has no end."""
+        self._draw_ahead(math.inf)
+        return Scenario(self.instance, tuple(self._events))
 
-    def next_event(self) -> Arrival | Down:
-        """Give out the next event."""
+    def take(self, count: int) -> list[Arrival | Down]:
+        """Give out the next events. There are fewer than `count` only at the stream's end."""
+        if self._jobs is None:
+            return [self._draw_event() for _ in range(count)]
+        self._draw_ahead(count)
+        events = self._events[self._taken : self._taken + count]
+        self._taken += len(events)
+        return events
+
+    def _draw_ahead(self, count: float) -> None:
+        """Have so many events of a stream with an end drawn and not taken, or else all."""
+        while self._jobs and self._arrived < self._jobs and len(self._events) < self._taken + count:
+            self._events.append(self._draw_event())
+
+    def _draw_event(self) -> Arrival | Down:
         if self._failures and self._failures[0][0] <= self._arrival.time:
             time, resource = self._failures[0]
             until = time + self._draw_ticks(resource, self._mttr)
@@ -186,26 +198,26 @@ def catalogue_of(cell: Instance) -> Instance:
 
 
 def _measure(cell: Instance) -> _Catalogue:
-    catalogue = catalogue_of(cell)
-    least_times = {name: chain.end for name, chain in chains(ShopState(catalogue)).items()}
-    return _Catalogue(cell, catalogue.jobs, least_times, _bottleneck_work(catalogue))
+    state = ShopState(catalogue_of(cell))
+    part_chains = chains(state)
+    least_times = {name: chain.end for name, chain in part_chains.items()}
+    return _Catalogue(cell, state.instance.jobs, least_times, _bottleneck_work(state, list(part_chains.values())))
 
 
-def _bottleneck_work(catalogue: Instance) -> float:
+def _bottleneck_work(empty_cell: ShopState, parts: list[Chain]) -> float:
     """The mean time for which an order keeps the bottleneck busy, in ticks.
 
     It is the growth of the lower bound with the order book, in which the time to fill and empty the cell cancels out.
     """
 
-    def bound(jobs: tuple[Job, ...]) -> int:
-        renamed = tuple(replace(job, name=str(number)) for number, job in enumerate(jobs))
-        bounds = makespan_bounds(replace(catalogue, jobs=renamed))
+    def bound(orders: list[Chain]) -> int:
+        bounds = bounds_for_chains(empty_cell, orders)
         return max(bounds.machines, bounds.pallets, bounds.stations, bounds.modules)
 
-    book = catalogue.jobs * math.ceil(MIN_BOUNDED_JOBS / len(catalogue.jobs))
+    book = parts * math.ceil(MIN_BOUNDED_JOBS / len(parts))
     work = (bound(2 * book) - bound(book)) / len(book)
     if work <= 0:
-        raise InputError(f"{catalogue.name}: its jobs are too short to load it, so no rate of arrivals follows")
+        raise InputError(f"{empty_cell.instance.name}: its jobs are too short to load it, so no arrival rate follows")
     return work
 
 

@@ -2,13 +2,14 @@
 
 import copy
 from dataclasses import replace
+from datetime import date
 
 import gymnasium
 import numpy as np
 import pytest
 
 from pas_env import Generator, InputError, Job
-from pas_env.online import Disruptions, Scenario, Stream
+from pas_env.online import Arrival, Disruptions, DueDate, Scenario, Stream
 from tests.mixed_shops import mixed_shop
 from tests.scenarios import stormy
 from tests.shops import op, shop
@@ -64,6 +65,42 @@ def test_jobs_beyond_the_limit_wait_in_order_and_lose_no_time_by_it():
     assert [info["waiting"] for info in infos] == [2, 1, 0, 0]
     assert env.unwrapped.schedule().completions() == {"A": 5, "B": 10, "C": 15}
     assert sum(rewards) == pytest.approx(-30)
+
+
+def orders(times):
+    """One machine, and an order of 10 at time 0 and at each of `times`."""
+    job = Job("first", (op(M1=10),), due=0)
+    arrivals = (Arrival(time, replace(job, name=f"N{number}")) for number, time in enumerate(times))
+    return Scenario(shop(job, objective="weighted-tardiness"), tuple(arrivals))
+
+
+def test_by_default_the_spaces_of_a_long_scenario_follow_its_open_jobs():
+    def places(times):
+        return make(orders(times)).observation_space["operations"].shape[0] / 2  # A job has two nodes.
+
+    assert [places(range(20, 20 * count, 20)) for count in (5, 64, 65, 300)] == [5, 64, 32, 32]
+    assert places([*[5] * 20, *range(20, 4000, 20)]) == 60
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_backlog_beyond_the_default_spaces_is_announced_and_done():
+    scenario = orders(range(1, 70))
+    with pytest.warns(UserWarning, match="more than 32 jobs .* give max_open_jobs") as warnings:
+        rewards, infos = play(make(scenario))
+    assert len(warnings) == 1
+    assert max(info["waiting"] for info in infos) > 20
+    assert -sum(rewards) == pytest.approx(sum(range(10, 701, 10)))
+    _, infos = play(make(scenario, max_open_jobs=70))
+    assert not any(info["waiting"] for info in infos)
+
+
+@pytest.mark.parametrize("events", [(), (DueDate(1, "B", -4),)])
+def test_a_job_that_is_overdue_from_the_start_is_charged_once(events):
+    jobs = (Job(name, (op(M1=5),), due=-4) for name in "AB")
+    cell = shop(*jobs, objective="weighted-tardiness", start=date(2027, 3, 1), unit="hours")
+    for limit in 1, 2:
+        rewards, _ = play(make(Scenario(cell, events), max_open_jobs=limit))
+        assert -sum(rewards) == pytest.approx(9 + 14)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -144,6 +144,24 @@ def test_what_was_returned_is_never_overwritten():
     assert repr(first) == kept
 
 
+def test_memory_serves_again_only_when_nothing_refers_to_it_and_is_then_clean(monkeypatch):
+    plain = gymnasium.make_vec("PAS-v0", COPIES, "sync", instance=SMALL)
+    monkeypatch.setattr("pas_env.envs.buffers.MIN_LENT_BYTES", 0)
+    native = gymnasium.make_vec("PAS-v0", COPIES, instance=SMALL)
+    view = native.reset(seed=0)[0]["candidates"][1, :2]
+    expected_view = plain.reset(seed=0)[0]["candidates"][1, :2]
+    addresses = []
+    for step in range(30):
+        observations = native.step([0] * COPIES)[0]
+        np.testing.assert_equal(observations, dict(plain.step([0] * COPIES)[0]))
+        addresses.append(observations["machines"].ctypes.data)
+        observations["counts"][:] = 0
+        if step % 4 == 0:
+            observations["operations"] += 1
+    np.testing.assert_array_equal(view, expected_view)
+    assert len(set(addresses)) == 2
+
+
 def test_bad_input_is_refused_by_name():
     for options, message in [
         ({"num_envs": 0}, "num_envs must be 1 or more"),

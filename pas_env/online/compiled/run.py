@@ -32,7 +32,7 @@ from pas_env.online.sources import Script, jobs_of, largest_shop
 from pas_env.online.streams import EventFeed
 
 COMPILED_FEATURES = frozenset({*SUM_OBJECTIVES, *REAL_CELL_FEATURES})
-EVENTS_AT_A_TIME = 64  # from a stream without an end
+EVENTS_AT_A_TIME = 64  # from a stream
 
 _KINDS: tuple[Kind, ...] = ("load", "process", "unload")
 
@@ -53,7 +53,7 @@ def pack_catalogue(script: Script, limit: int | None, options: Options, capacity
         InputError: If its observations may outgrow the `capacity`.
     """
     jobs = jobs_of(script)
-    has_other_events = not all(isinstance(event, Arrival | Down) for event in _events_of(script))
+    has_other_events = not all(isinstance(event, Arrival | Down) for event in _listed_events(script))
     if has_other_events or any(job.after or job.alternatives or job.any_order for job in jobs):
         return None
     parts = list({id(job.operations): job for job in jobs}.values())
@@ -75,12 +75,13 @@ def pack_catalogue(script: Script, limit: int | None, options: Options, capacity
     return Catalogue(parts, shop, calendar, largest.shop)
 
 
-def _events_of(script: Script) -> Sequence[Event]:
-    return () if isinstance(script, EventFeed) else script.events
+def _listed_events(script: Script) -> Sequence[Event]:
+    """Those of a scenario, in order of time. A stream gives its own only when they are needed."""
+    return () if isinstance(script, EventFeed) else sorted(script.events, key=lambda event: event.time or 0)
 
 
 class CompiledRun(Run):
-    """Python only hands it more events of a stream without an end."""
+    """Python only hands it more of a stream's events."""
 
     def __init__(self, script: Script, catalogue: Catalogue, options: Options) -> None:
         super().__init__(script)
@@ -101,11 +102,11 @@ class CompiledRun(Run):
             log=table(0, ACTIVITY),
         )
         first_jobs = [Arrival(0, job) for job in script.instance.jobs]
-        self._queue([*first_jobs, *(event for event in script.timed if isinstance(event, Arrival | Down))])
+        self._queue([*first_jobs, *(event for event in _listed_events(script) if isinstance(event, Arrival | Down))])
 
     def catch_up(self) -> None:
         assert isinstance(self.script, EventFeed)
-        self._queue([self.script.next_event() for _ in range(EVENTS_AT_A_TIME)])
+        self._queue(self.script.take(EVENTS_AT_A_TIME))
 
     def candidate(self, row: int) -> Candidate:
         cell = self.cell
@@ -188,9 +189,9 @@ class CompiledRun(Run):
         }
         if any(rows is not getattr(cell, name) for name, rows in grown.items()):
             self.cell = cell._replace(**grown)
-        is_endless = isinstance(self.script, EventFeed) and self.script.is_endless
+        may_go_on = isinstance(self.script, EventFeed) and len(events) > 0
         cell.clock["queued"] = len(self._events)
-        cell.clock["known_until"] = events[-1].time if is_endless else NEVER
+        cell.clock["known_until"] = events[-1].time if may_go_on else NEVER
 
 
 def _new_room(catalogue: Catalogue, options: Options) -> Episode:
