@@ -1,14 +1,16 @@
-"""A graph network as a policy for sb3-contrib's `MaskablePPO`."""
+"""For sb3-contrib's `MaskablePPO`: a graph network as its policy, and our vector environments in its own form."""
 
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import torch
-from gymnasium import spaces
+from gymnasium import Wrapper, spaces
+from gymnasium.vector import AutoresetMode
 from sb3_contrib.common.maskable.distributions import MaskableCategoricalDistribution
 from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 from torch import Tensor
 
 from agents.checkpoint import AnyArchitecture
@@ -18,9 +20,10 @@ from agents.network.custom import CustomArchitecture, NetworkClass
 from agents.network.wrapper import new_network
 from agents.policy import Policy, describe
 from pas_env.envs.observation.graph import View, view_of
+from pas_env.envs.vector import PasVectorEnv
 from pas_env.model.errors import InputError
 
-__all__ = ["GraphPolicy"]
+__all__ = ["GraphPolicy", "as_vec_env"]
 
 MASKED_LOGIT = -1e8  # as in sb3-contrib
 
@@ -163,3 +166,81 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         if masks is not None:
             distribution.apply_masking(masks)
         return distribution, values[:, None]
+
+
+def as_vec_env(envs: PasVectorEnv) -> VecEnv:
+    """Make a native vector environment one for Stable-Baselines3, which does not take Gymnasium's.
+
+    Args:
+        envs: What `gymnasium.make_vec` gives for `PAS-v0` or `PASOnline-v0`, with `autoreset_mode="SameStep"`.
+
+    Returns:
+        A `VecEnv` with action masks. A truncated episode is marked so that its last value is bootstrapped.
+
+    Raises:
+        InputError: If it is another environment, is wrapped, or has another autoreset mode.
+    """
+    if not isinstance(envs, PasVectorEnv):
+        raise InputError(f"as_vec_env takes a native vector environment without wrappers, not {type(envs).__name__}")
+    if envs.autoreset_mode != AutoresetMode.SAME_STEP:
+        raise InputError('Stable-Baselines3 resets at once: give gymnasium.make_vec autoreset_mode="SameStep"')
+    return _NativeVecEnv(envs)
+
+
+class _NativeVecEnv(VecEnv):
+    """The methods are those of `VecEnv`, which documents them."""
+
+    def __init__(self, envs: PasVectorEnv) -> None:
+        self._envs = envs
+        self._actions = np.zeros(envs.num_envs, np.int64)
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+
+    def reset(self) -> dict[str, np.ndarray]:
+        for index, options in enumerate(self._options):
+            if options:  # A switch of instances holds for the later resets too.
+                self._envs.envs[index].reset(options=options)
+        observations, infos = self._envs.reset(seed=self._seeds)
+        self.reset_infos = [_info_of(infos, index) for index in range(self.num_envs)]
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, terminated, truncated, infos = self._envs.step(self._actions)
+        dones = terminated | truncated
+        final_observations = infos.pop("final_obs", None)
+        final_infos = infos.pop("final_info", None)
+        own_infos = [_info_of(infos, index) for index in range(self.num_envs)]
+        for index in np.flatnonzero(dones).tolist():
+            self.reset_infos[index] = own_infos[index]
+            own_infos[index] = _info_of(final_infos, index) | {"terminal_observation": final_observations[index]}
+        for info, is_cut_short in zip(own_infos, (truncated & ~terminated).tolist(), strict=True):
+            info["TimeLimit.truncated"] = is_cut_short
+        return observations, rewards.astype(np.float32), dones, own_infos
+
+    def close(self) -> None:
+        self._envs.close()
+
+    def get_images(self) -> list[np.ndarray | None]:
+        return self.env_method("render")
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self._envs.envs[index], attr_name) for index in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        for index in self._get_indices(indices):
+            setattr(self._envs.envs[index], attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
+
+    def env_is_wrapped(self, wrapper_class: type[Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+
+def _info_of(infos: dict[str, Any], index: int) -> dict[str, Any]:
+    """One copy's part of a vector environment's infos."""
+    return {key: values[index] for key, values in infos.items() if not key.startswith("_")}

@@ -1,15 +1,20 @@
+from dataclasses import replace
+
 import gymnasium
 import numpy as np
 import pytest
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from agents import Policy
-from agents.sb3 import GraphPolicy
+from agents.sb3 import GraphPolicy, as_vec_env
 from pas_env import Generator, InputError, builtin, check
+from pas_env.online import Stream
+from tests.agents.test_stream_training import TRAP
 
 SHOP = Generator(4, 3, 3, 3, 1)
+STREAM = Stream(cell=SHOP(0), load=0.7, jobs=3, mtbf=300, mttr=20)
 
 
 def play(model, env):
@@ -69,3 +74,51 @@ def test_the_stock_policy_runs():
     env = gymnasium.make("PAS-v0", instance=builtin("wmfs03"), strict=True)
     model = MaskablePPO("MultiInputPolicy", env, n_steps=32, batch_size=32, n_epochs=1, seed=0).learn(32)
     assert check(builtin("wmfs03"), play(model, env)) == []
+
+
+def native(instance, copies, **options):
+    return as_vec_env(
+        gymnasium.make_vec("PASOnline-v0", copies, instance=instance, autoreset_mode="SameStep", **options)
+    )
+
+
+def test_online_it_learns_to_leave_room_for_a_job_to_come():
+    envs = VecNormalize(native(TRAP, 8), norm_obs=False, gamma=1)
+    settings = {"n_steps": 8, "batch_size": 64, "n_epochs": 2, "gamma": 1, "learning_rate": 0.01}
+    model = MaskablePPO(GraphPolicy, envs, policy_kwargs={"width": 8}, seed=0, **settings)
+    env = gymnasium.make("PASOnline-v0", instance=TRAP)
+    assert play(model, env).completions() == {"A": 5, "urgent": 10}
+    assert play(model.learn(640), env).completions() == {"A": 6, "urgent": 6}
+
+
+@pytest.mark.parametrize("is_native", [False, True])
+def test_it_trains_on_a_stream_without_an_end(is_native):
+    endless = replace(STREAM, jobs=None)
+    options = {"max_episode_steps": 7, "max_open_jobs": 4}
+    env = native(endless, 2, **options) if is_native else gymnasium.make("PASOnline-v0", instance=endless, **options)
+    model = MaskablePPO(GraphPolicy, env, n_steps=16, batch_size=16, n_epochs=1, policy_kwargs={"width": 8}, seed=0)
+    before = model.policy.export().digest
+    assert model.learn(16).policy.export().digest != before
+    finite = gymnasium.make("PASOnline-v0", instance=STREAM, max_open_jobs=4)
+    schedule = play(model, finite)
+    assert finite.unwrapped.scenario.check(schedule) == []
+
+
+def test_a_native_vector_environment_gives_what_its_own_does():
+    options = {"max_episode_steps": 12, "max_open_jobs": 3}
+    ours = native(STREAM, 2, **options)
+    theirs = DummyVecEnv([lambda: gymnasium.make("PASOnline-v0", instance=STREAM, **options)] * 2)
+    for envs in ours, theirs:
+        envs.seed(5)
+        envs.set_options([{}, {"instance": replace(STREAM, jobs=None)}])
+    np.testing.assert_equal(ours.reset(), dict(theirs.reset()))
+    cut_short = set()
+    for _ in range(40):
+        observations, *rest, infos = theirs.step(np.zeros(2, int))
+        np.testing.assert_equal(ours.step(np.zeros(2, int)), (dict(observations), *rest, infos))
+        np.testing.assert_equal(ours.env_method("action_masks"), theirs.env_method("action_masks"))
+        np.testing.assert_equal(ours.reset_infos, theirs.reset_infos)
+        cut_short.update(info["TimeLimit.truncated"] for info in infos if "terminal_observation" in info)
+    assert cut_short == {False, True}
+    with pytest.raises(InputError, match="SameStep"):
+        as_vec_env(gymnasium.make_vec("PAS-v0", instance=SHOP))
