@@ -6,14 +6,14 @@ The paper gives only its settings. This is the standard version: binary tourname
 
 import numpy as np
 
-from baselines.common.operators import binary_tournament, copy_genes, cross_orders, split_jobs
+from baselines.common.operators import binary_tournament, copy_genes, split_jobs
 from baselines.common.population import Population, joined
 from baselines.common.random import uniform
-from baselines.encoding.evolution import PopulationParameters, first_population
-from baselines.encoding.four_layers import FourLayerLoop, evaluate, regroup
-from baselines.encoding.genes import MACHINES, ORDER, PALLETS, Workspace
+from baselines.encoding.evolution import PopulationParameters, cross_jobs, first_population
+from baselines.encoding.four_layers import FourLayerLoop, evaluate
+from baselines.encoding.genes import Workspace
 from baselines.encoding.moves import move_at_random
-from pas_env.engine.compiled import inlined, kernel
+from pas_env.engine.compiled import kernel
 from pas_env.model.method import Result, Run
 from pas_env.model.state import ShopState
 
@@ -45,16 +45,8 @@ def ga(state: ShopState, run: Run, parameters: PopulationParameters = PUBLISHED)
         children = loop.new_population(size)
         for chunk in loop.chunks(size, decodes=2):
             _breed(loop.work, population.genes, children.part(chunk), crossover_rate, mutation_rate)
-        population = _demote_duplicates(joined(children, population)).fittest(size)
+        population = joined(children, population).distinct_first(size)
     return loop.result()
-
-
-def _demote_duplicates(population: Population) -> Population:
-    """Only the first individual with each objective keeps its rank, or copies of the best would soon take over."""
-    values, firsts = np.unique(population.objectives, return_index=True)
-    objectives = np.full_like(population.objectives, np.inf)
-    objectives[firsts] = values
-    return Population(population.genes, objectives)
 
 
 @kernel
@@ -66,20 +58,9 @@ def _breed(
         child = children.genes[index]
         copy_genes(ranked[binary_tournament(work.rng, len(ranked))], child)
         if uniform(work.rng) < crossover_rate:
-            _cross(work, child, ranked[binary_tournament(work.rng, len(ranked))])
+            mate = ranked[binary_tournament(work.rng, len(ranked))]
+            split_jobs(work.rng, work.in_subset)
+            cross_jobs(work, child, mate)
         if uniform(work.rng) < mutation_rate:
             move_at_random(work, child)
         children.objectives[index] = evaluate(work, child)
-
-
-@inlined
-def _cross(work: Workspace, child: np.ndarray, mate: np.ndarray) -> None:
-    """POX, in which the jobs that take their order from `mate` take its machines and pallets too."""
-    split_jobs(work.rng, work.in_subset)
-    for index, job in enumerate(work.shop.jobs):
-        if work.in_subset[index]:
-            for operation in range(job.first, job.end):
-                child[MACHINES, operation] = mate[MACHINES, operation]
-                child[PALLETS, operation] = mate[PALLETS, operation]
-    cross_orders(child[ORDER], mate[ORDER], work.in_subset, True)
-    regroup(work, child)

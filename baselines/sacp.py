@@ -47,6 +47,9 @@ class Mutation(IntEnum):
     RANDOM = 2
 
 
+ONLY_RANDOM = tuple(float(mutation == Mutation.RANDOM) for mutation in Mutation)  # the weights of the ablation
+
+
 @dataclass(frozen=True, kw_only=True)
 class SacpParameters(PopulationParameters):
     """The parameters of `sacp`: those of `PopulationParameters`, and these.
@@ -97,6 +100,12 @@ class InnerLoop(NamedTuple):
     reward: float
 
 
+def new_inner_loop(parameters: SacpParameters, weights: Sequence[float]) -> InnerLoop:
+    """An inner loop whose mutations begin with these weights."""
+    first_weights = np.array(weights, float)
+    return InnerLoop(first_weights, parameters.attempts, float(parameters.acceptable), float(parameters.reward))
+
+
 def sacp(state: ShopState, run: Run, parameters: SacpParameters = TABLE_X) -> Result:
     """The search algorithm based on critical paths and points (SACP), as published.
 
@@ -128,8 +137,7 @@ def sacp_cp(state: ShopState, run: Run, parameters: SacpParameters = TABLE_X) ->
     Raises:
         UnsupportedError: If the shop has any feature but weighted tardiness.
     """
-    only_random = [float(mutation == Mutation.RANDOM) for mutation in Mutation]
-    return _evolve("sacp-cp", state, run, parameters, only_random)
+    return _evolve("sacp-cp", state, run, parameters, ONLY_RANDOM)
 
 
 def _evolve(name: str, state: ShopState, run: Run, parameters: SacpParameters, weights: Sequence[float]) -> Result:
@@ -138,9 +146,7 @@ def _evolve(name: str, state: ShopState, run: Run, parameters: SacpParameters, w
     finder = new_path_finder(loop.shop)
     rng = np.random.default_rng(run.seed)
     shares = np.array(parameters.crossover_shares, float)
-    inner_loop = InnerLoop(
-        np.array(weights, float), parameters.attempts, float(parameters.acceptable), float(parameters.reward)
-    )
+    inner_loop = new_inner_loop(parameters, weights)
     population = first_population(loop, parameters, stations=True)
     for _ in loop.batches():
         parents = np.flatnonzero(rng.random(parameters.population) < parameters.crossover_rate)
@@ -162,15 +168,9 @@ def _evolve(name: str, state: ShopState, run: Run, parameters: SacpParameters, w
 def _cross(
     work: Workspace, ranked: np.ndarray, parents: np.ndarray, elite: int, shares: np.ndarray, children: Population
 ) -> None:
-    """Two children for each parent. Selection never drops the best, so the elite pool is the head of `ranked`."""
+    """Two children for each parent."""
     for pair, parent in enumerate(parents):
-        operator = draw_weighted(work.rng, shares)
-        if operator == Mate.POPULATION:
-            mate = draw_other(work.rng, len(ranked), parent)
-        elif operator == Mate.ELITE:
-            mate = draw(work.rng, elite)
-        else:
-            mate = 0
+        mate = choose_mate(work.rng, len(ranked), parent, elite, shares)
         one = children.genes[2 * pair]
         other = children.genes[2 * pair + 1]
         copy_genes(ranked[parent], one)
@@ -179,6 +179,17 @@ def _cross(
             cross_uniformly(work.rng, one[layer], other[layer])
         for child in range(2 * pair, 2 * pair + 2):
             children.objectives[child] = _correct_and_evaluate(work, children.genes[child])
+
+
+@inlined
+def choose_mate(rng: np.ndarray, size: int, parent: int, elite: int, shares: np.ndarray) -> int:
+    """The rank of a parent's `Mate`. Selection never drops the best, so the elite pool is the head of the ranking."""
+    operator = draw_weighted(rng, shares)
+    if operator == Mate.POPULATION:
+        return draw_other(rng, size, parent)
+    if operator == Mate.ELITE:
+        return draw(rng, elite)
+    return 0
 
 
 @kernel

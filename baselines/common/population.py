@@ -23,6 +23,13 @@ class Population(NamedTuple):
         """Ranking selection: a copy of the best so many, or of all, best first. Of equals, the earlier wins."""
         return self.part(np.argsort(self.objectives, kind="stable")[:count])
 
+    def distinct_first(self, count: int) -> "Population":
+        """As `fittest`, but only the first with each objective keeps its rank, so that copies do not take over."""
+        values, firsts = np.unique(self.objectives, return_index=True)
+        ranks = np.full_like(self.objectives, np.inf)
+        ranks[firsts] = values
+        return self.part(np.argsort(ranks, kind="stable")[:count])
+
 
 def joined(first: Population, second: Population) -> Population:
     """A copy of both populations, one after the other."""

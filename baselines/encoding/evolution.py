@@ -1,14 +1,15 @@
-"""What SACP and the genetic algorithm share: Step 1 of Zhou et al. (2026, section III-A), and part of Table X."""
+"""What SACP and the genetic algorithm share: Step 1 and part of Table X of Zhou et al. (2026), and a crossover."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from baselines.common.operators import cross_orders
 from baselines.common.parameters import require_counts, require_shares
 from baselines.common.population import Population
-from baselines.encoding.four_layers import FourLayerLoop, draw_stations, evaluate, initialise
-from baselines.encoding.genes import Workspace
-from pas_env.engine.compiled import kernel
+from baselines.encoding.four_layers import FourLayerLoop, draw_stations, evaluate, initialise, regroup
+from baselines.encoding.genes import MACHINES, ORDER, PALLETS, Workspace
+from pas_env.engine.compiled import inlined, kernel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,3 +58,15 @@ def _populate(work: Workspace, population: Population, by_rules: np.ndarray, sta
         if stations:
             draw_stations(work, genes)
         population.objectives[index] = evaluate(work, genes)
+
+
+@inlined
+def cross_jobs(work: Workspace, child: np.ndarray, mate: np.ndarray) -> None:
+    """POX, in which the jobs of `work.in_subset` take their machines and pallets from `mate` as well as their order."""
+    for index, job in enumerate(work.shop.jobs):
+        if work.in_subset[index]:
+            for operation in range(job.first, job.end):
+                child[MACHINES, operation] = mate[MACHINES, operation]
+                child[PALLETS, operation] = mate[PALLETS, operation]
+    cross_orders(child[ORDER], mate[ORDER], work.in_subset, True)
+    regroup(work, child)

@@ -14,6 +14,7 @@ from baselines.ga import PopulationParameters, ga
 from baselines.rules import Rule, dispatch
 from baselines.sa import SaParameters, sa
 from baselines.sacp import SacpParameters, sacp, sacp_cp
+from baselines.sacp_plus import SacpPlusParameters, first_population, sacp_plus, sacp_plus_cp
 from baselines.ts import TsParameters, ts
 from pas_env.checker import check
 from pas_env.engine.plan import to_schedule
@@ -24,10 +25,10 @@ from pas_env.model.instance import Instance, Job, Operation, Pallet
 from pas_env.model.method import Run
 from pas_env.model.state import ShopState
 
-METHODS = [sacp, sacp_cp, ga, sa, ts, alns]
+METHODS = [sacp, sacp_cp, sacp_plus, sacp_plus_cp, ga, sa, ts, alns]
 
 
-def workspace_of(*jobs):
+def loop_of(*jobs):
     """Each job is a list of operations, given as (machines, pallets). Clamping takes 2, at one station."""
     instance = Instance(
         machines=("M1", "M2"),
@@ -35,7 +36,11 @@ def workspace_of(*jobs):
         pallets=tuple(Pallet(name, 2, 2) for name in "ABC"),
         jobs=tuple(Job(f"J{n}", tuple(Operation(m, tuple(p)) for m, p in job)) for n, job in enumerate(jobs)),
     )
-    loop = FourLayerLoop("test", ShopState(instance), Run(), 1)
+    return FourLayerLoop("test", ShopState(instance), Run(), 1)
+
+
+def workspace_of(*jobs):
+    loop = loop_of(*jobs)
     return loop.work, loop.new_genes()
 
 
@@ -64,6 +69,37 @@ def test_rule_2_stays_on_the_pallet_if_it_can():
 def test_rules_6_and_7_shuffle_whole_groups():
     work, genes = workspace_of([({"M1": 1}, "A"), ({"M1": 1}, "A"), ({"M1": 1}, "B")], [({"M1": 1}, "A")])
     assert drawn(work, genes, ORDER) == {(1, 0, 0, 0), (0, 0, 1, 0), (0, 0, 0, 1)}
+
+
+def drawn_by_sacp_plus(layer, *jobs):
+    population = first_population(loop_of(*jobs), SacpPlusParameters(population=200), np.random.default_rng(0))
+    return set(map(tuple, population.genes[:, layer].tolist()))
+
+
+def test_in_sacp_plus_rule_2_changes_to_the_pallet_that_lasts_longest():
+    # After B, A would serve one operation and C two. The first pallet stays random.
+    assert drawn_by_sacp_plus(PALLETS, [({"M1": 1}, "B"), ({"M1": 1}, "AC"), ({"M1": 1}, "C")]) == {(0, 1, 0)}
+    assert drawn_by_sacp_plus(PALLETS, [({"M1": 1}, "AB"), ({"M1": 1}, "A")]) == {(0, 0), (1, 0)}
+
+
+def test_in_sacp_plus_rule_7_lets_no_job_run_ahead():
+    job = [({"M1": 1}, "A"), ({"M1": 1}, "B")]
+    assert drawn_by_sacp_plus(ORDER, job, job) == {(0, 1, 0, 1), (0, 1, 1, 0), (1, 0, 0, 1), (1, 0, 1, 0)}
+
+
+def test_sacp_plus_beats_the_ga_and_the_literal_reading_with_no_more_decodes():
+    states = [ShopState(Generator(10, 10, 8, 8, 2)(seed)) for seed in range(3)]
+    budgets = {sacp_plus: 15, ga: 45, sacp: 20}
+    plus, *others = (sum(m(state, Run(iterations=n)).schedule.makespan for state in states) for m, n in budgets.items())
+    assert plus < min(others)
+
+
+@pytest.mark.parametrize("weights", [(1, 0, 0), (0, 1, 0), (0, 0, 1)])
+def test_each_mutation_of_sacp_plus_improves_on_its_own(weights):
+    state = ShopState(Generator(8, 6, 6, 6, 2)(0))
+    parameters = SacpPlusParameters(crossover_rate=0, mutation_weights=weights)
+    first, later = (sacp_plus(state, Run(iterations=count), parameters).schedule.makespan for count in (1, 40))
+    assert later < 0.95 * first
 
 
 def test_regrouping_repairs_an_order_that_splits_a_group():
@@ -127,6 +163,7 @@ def test_searching_beats_drawing_as_often(method, iterations):
         (SacpParameters, "elite", 101),
         (SacpParameters, "acceptable", 0.9),
         (SacpParameters, "mutation_weights", (0, 0, 0)),
+        (SacpPlusParameters, "changes", 0),
         (PopulationParameters, "crossover_rate", 1.5),
         (SaParameters, "temperature", 0),
         (TsParameters, "tenure", 2.5),

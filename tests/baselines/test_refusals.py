@@ -11,6 +11,7 @@ from baselines.milp import milp
 from baselines.module_ga import ga_modules, ga_vns, iga_modules
 from baselines.sa import sa
 from baselines.sacp import sacp, sacp_cp
+from baselines.sacp_plus import sacp_plus, sacp_plus_cp
 from baselines.ts import ts
 from pas_env.model.errors import UnsupportedError
 from pas_env.model.instance import Feature
@@ -19,7 +20,7 @@ from pas_env.model.state import ShopState
 from tests.shops import op, shop
 
 PUBLISHED = [
-    *(sacp, sacp_cp, ga, sa, ts, alns, milp),
+    *(sacp, sacp_cp, sacp_plus, sacp_plus_cp, ga, sa, ts, alns, milp),
     *(ialns_mdt, ga_clamping, ts_clamping, sa_clamping),
     *(iga_fcssvns, ga_fcs, ga_bound),
     *(iga_modules, ga_vns, ga_modules),
