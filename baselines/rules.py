@@ -3,9 +3,10 @@
 The candidates are those of the environment's window (see `pas_env.engine.candidates`). ATC is the apparent tardiness
 cost of Vepsalainen and Morton (1987). COVERT is due to Carroll (1965), CR+SPT to Anderson and Nyirenda (1990), and
 PT+WINQ to Holthaus and Rajendran (1997). A new rule is a member of `Rule`, a branch of `_score` and a row of the method
-table.
+table. The rules that defer unloads have their scores in `baselines.deferring`.
 """
 
+import functools
 from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.common.deadline import Deadline
+from baselines.deferring import ATC_WEIGHTS, REGRET_WEIGHTS, new_tally, take_deferring_steps
 from pas_env.engine.candidates import (
     Mode,
     clamping_left,
@@ -60,6 +62,13 @@ class Rule(IntEnum):
     COVERT = 8  # the highest expected cost of tardiness over processing time
     CR_SPT = 9  # the least processing time over weight, times the critical ratio if that is above 1
     PT_WINQ = 10  # the least processing time plus work in the next queue
+    # These decide on each unload when its time has come, and not before the processing.
+    REGRET_DEFERRED = 11
+    ATC_DEFERRED = 12
+
+
+DEFERRING = {Rule.REGRET_DEFERRED: REGRET_WEIGHTS, Rule.ATC_DEFERRED: ATC_WEIGHTS}
+START_RULES = [rule for rule in Rule if rule not in DEFERRING]  # `search` and `cpsat` start from the best of these.
 
 
 def dispatch(rule: Rule, state: ShopState, run: Run) -> Result:
@@ -74,7 +83,7 @@ def dispatch(rule: Rule, state: ShopState, run: Run) -> Result:
 
 
 def best_schedule(state: ShopState, run: Run) -> Schedule:
-    """The best of `run.start` and of all rules' schedules, for a method that improves on a schedule."""
+    """The best of `run.start` and of the schedules of `START_RULES`, for a method that improves on a schedule."""
     shop = pack(state)
     rules = suited_rules(shop) + other_rules(shop)
     plans = plans_of_rules(shop, rules, run, Deadline(run, shop).seconds, needs_one=run.start is None)
@@ -90,7 +99,8 @@ def suited_rules(shop: Shop) -> list[Rule]:
 
 
 def other_rules(shop: Shop) -> list[Rule]:
-    return [rule for rule in Rule if rule not in suited_rules(shop)]
+    """The rest of `START_RULES`."""
+    return [rule for rule in START_RULES if rule not in suited_rules(shop)]
 
 
 def plans_of_rules(shop: Shop, rules: list[Rule], run: Run, until: float, needs_one: bool) -> list[tuple[float, Table]]:
@@ -107,11 +117,16 @@ def plans_of_rules(shop: Shop, rules: list[Rule], run: Run, until: float, needs_
 
 def _steps(rule: Rule, shop: Shop, partial: PartialSchedule, seed: int) -> Iterator[None]:
     """Dispatch the whole shop, with a pause after the first step and then every so many."""
-    rng = np.random.default_rng(seed)
     candidates = table(max_candidates(shop), STEP)
-    queues = np.zeros(shop.machines)
+    if rule in DEFERRING:
+        take_steps = functools.partial(
+            take_deferring_steps, shop, partial, candidates, new_tally(shop), DEFERRING[rule]
+        )
+    else:
+        rng = np.random.default_rng(seed)
+        take_steps = functools.partial(_take_steps, shop, partial, candidates, np.zeros(shop.machines), rule.value, rng)
     steps = 1
-    while _take_steps(shop, partial, candidates, queues, rule.value, rng, steps):
+    while take_steps(steps):
         yield
         steps = STEPS_PER_CALL
 

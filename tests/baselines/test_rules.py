@@ -4,13 +4,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from baselines.rules import Rule, dispatch
+from baselines.rules import DEFERRING, Rule, dispatch
 from pas_env.checker import check
+from pas_env.instances.due_dates import with_due_dates
+from pas_env.instances.generator import WMFS
 from pas_env.instances.suite import DATA, builtin
-from pas_env.model.instance import Job, Operation, Setup
+from pas_env.instances.weeks import Week
+from pas_env.model.instance import Job, Operation, Pallet, Setup
 from pas_env.model.method import Run
 from pas_env.model.state import Outage, ShopState
-from tests.shops import awkward_shop, op, shop
+from tests.mixed_shops import FEATURES, mixed_shop
+from tests.shops import awkward_shop, interrupt, op, shop
 
 
 def solve(rule, instance, seed=0):
@@ -63,7 +67,7 @@ def test_the_random_rule_follows_its_seed():
     assert solve(Rule.RANDOM, instance, 1) == solve(Rule.RANDOM, instance, 1) != solve(Rule.RANDOM, instance, 2)
 
 
-@pytest.mark.parametrize(("rule", "first"), [(Rule.EDD, "early"), (Rule.ATC, "heavy")])
+@pytest.mark.parametrize(("rule", "first"), [(Rule.EDD, "early"), (Rule.ATC, "heavy"), (Rule.ATC_DEFERRED, "heavy")])
 def test_the_due_date_rules_pick_their_own_job(rule, first):
     dues = {"loose": (90, 1), "early": (3, 1), "heavy": (5, 9)}
     instance = shop(*(Job(name, (op(M1=5),), due=due, weight=weight) for name, (due, weight) in dues.items()))
@@ -115,3 +119,37 @@ def test_cr_spt_stretches_the_processing_time_by_the_critical_ratio(due, weight,
 def test_pt_winq_holds_back_a_job_that_would_only_join_a_queue(queue, first):
     jobs = Job("short", (op(M1=2), op(M2=1))), Job("long", (op(M1=5),)), Job("waiting", (op(M2=queue),))
     assert first_job(Rule.PT_WINQ, *jobs) == first
+
+
+@pytest.mark.parametrize("rule", DEFERRING)
+def test_a_deferred_unload_leaves_the_station_to_a_load_that_comes_first(rule):
+    # A is loaded by 2 and cut until 5. An unload that is booked at once takes the station from 5 to 8, so that B,
+    # which comes at 6, cannot load before 8.
+    jobs = Job("A", (op("F1", M1=3),)), Job("B", (op("F2", M2=20),), release=6)
+    instance = replace(shop(*jobs), stations=("S1",), pallets=(Pallet("F1", 2, 3), Pallet("F2", 2, 3)))
+    assert (solve(Rule.REGRET, instance).makespan, solve(rule, instance).makespan) == (33, 31)
+
+
+@pytest.mark.parametrize("rule", DEFERRING)
+def test_the_deferring_rules_in_every_kind_of_shop_from_the_start_and_the_middle(rule):
+    rng = np.random.default_rng(0)
+    for _ in range(60):
+        instance = mixed_shop(rng, {feature for feature in FEATURES if rng.random() < 0.3})
+        schedule = solve(rule, instance)
+        assert check(instance, schedule) == []
+        state = interrupt(instance, schedule, rng)
+        assert check(state, dispatch(rule, state, Run()).schedule) == []
+
+
+@pytest.mark.parametrize(
+    ("plain", "deferring", "draw", "ratio"),
+    [
+        (Rule.REGRET, Rule.REGRET_DEFERRED, WMFS["wmfs10"], 0.98),
+        (Rule.ATC, Rule.ATC_DEFERRED, lambda seed: with_due_dates(WMFS["wmfs10"](seed), 0.6, seed), 0.95),
+        (Rule.ATC, Rule.ATC_DEFERRED, Week(), 0.9),
+    ],
+)
+def test_the_deferring_rules_beat_the_plain_ones(plain, deferring, draw, ratio):
+    shops = [draw(seed) for seed in range(100, 120)]
+    before, after = (sum(solve(rule, each).objective(each) for each in shops) for rule in (plain, deferring))
+    assert after < ratio * before
