@@ -64,7 +64,7 @@ def kilobytes(env):
     """Of the history from which the schedule is built (the jobs, the events and the activities), and of all else."""
     run = env.batch.runs[0]
     history = (run.cell.log, run.cell.orders, run.cell.events, run._events, run._jobs)
-    whole = len(pickle.dumps((env, history)))
+    whole = len(pickle.dumps((history, env)))
     own = len(pickle.dumps(history))
     return own // 1000, (whole - own) // 1000
 

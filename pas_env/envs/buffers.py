@@ -14,7 +14,7 @@ import numpy as np
 from pas_env.engine.compiled import kernel
 from pas_env.envs.observation.graph import Capacity, View, empty_graph
 
-MIN_LENT_BYTES = 2**17  # A smaller array is quicker to make anew.
+MIN_LENT_BYTES = 2**18  # A smaller array is quicker to make anew.
 MAX_MEMORIES = 3  # for each array: an agent holds one observation while it steps, and an autoreset makes two more
 
 
@@ -46,42 +46,49 @@ class GraphBuffers:
         return GraphBuffers, self._arguments  # A copy needs none of the memories.
 
 
+class _Memory:
+    """The memory of one array, and what is known of its latest loan."""
+
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype) -> None:
+        array = np.zeros(shape, dtype)
+        self.cells = array.view(np.int32)  # Every array has 32 bits, so one `_wipe` serves all.
+        self.interface = array.__array_interface__
+        self.rows = np.zeros(len(array), np.int32)  # in use, for each copy
+        self.loan: Callable[[], _Loan | None] = lambda: None  # a weak reference
+
+
 class _Loan:
     """The base of a lent array. NumPy keeps it alive for as long as that array or any view of it."""
 
-    def __init__(self, memory: np.ndarray, interface: dict) -> None:
+    def __init__(self, memory: _Memory) -> None:
         self.memory = memory
-        self.__array_interface__ = interface
+        self.__array_interface__ = memory.interface
 
 
 class _Lender:
     """Lends one of a graph's arrays, whose rows the entry `kind` of the counts gives."""
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype, kind: int) -> None:
-        self._shape = shape
-        self._dtype = dtype
+        self._new_memory = partial(_Memory, shape, dtype)
         self._kind = kind
-        # For each memory: a weak reference to its loan, the memory, its interface, and each copy's rows in use.
-        self._lent: deque[tuple[weakref.ref, np.ndarray, dict, np.ndarray]] = deque(maxlen=MAX_MEMORIES)
+        self._latest: _Memory | None = None
+        self._known: deque[_Memory] = deque(maxlen=MAX_MEMORIES)  # whose rows in use are noted
 
     def lend(self) -> np.ndarray:
-        loan = self._returned_memory() or self._new_memory()
-        self._latest = (weakref.ref(loan), loan.memory, loan.__array_interface__)
+        memory = next((each for each in self._known if each.loan() is None), None)
+        if memory is not None:
+            self._known.remove(memory)
+        if memory is None or not _wipe(memory.cells, memory.rows):
+            memory = self._new_memory()
+        loan = _Loan(memory)
+        memory.loan = weakref.ref(loan)
+        self._latest = memory
         return np.asarray(loan)
 
     def note_rows(self, counts: np.ndarray) -> None:
-        self._lent.append((*self._latest, counts[:, self._kind].copy()))
-
-    def _returned_memory(self) -> _Loan | None:
-        for index, (loan, memory, interface, rows) in enumerate(self._lent):
-            if loan() is None:
-                del self._lent[index]
-                return _Loan(memory, interface) if _wipe(memory, rows) else None
-        return None
-
-    def _new_memory(self) -> _Loan:
-        array = np.zeros(self._shape, self._dtype)
-        return _Loan(array.view(np.int32), array.__array_interface__)  # Every array has 32 bits, so one `_wipe` serves.
+        assert self._latest is not None
+        self._latest.rows[:] = counts[:, self._kind]
+        self._known.append(self._latest)
 
 
 @kernel

@@ -99,7 +99,7 @@ class OnlineBatch(Batch[Start]):
         self._default_limits[index] = limit if is_default and limit else 0
 
     def assign(self, index: int, scenario: Scenario, mode: Mode) -> None:
-        """Like `draw`, for a given scenario that fits the spaces in a given mode."""
+        """Like `draw`, with a scenario that fits the spaces, and with a mode of its own."""
         limit = self._event_options.limit(scenario)
         self._set_run(index, self._new_run(scenario, limit, replace(self.options, mode=mode)))
 
@@ -125,10 +125,10 @@ class OnlineBatch(Batch[Start]):
     def _advance_into(
         self, first: int, commands: np.ndarray, actions: np.ndarray, arrays: tuple[np.ndarray, ...], masks: np.ndarray
     ) -> None:
-        settings = (self.options.wrap_actions, self._is_sparse)
+        wrap_actions = self.options.wrap_actions
         results = (arrays, masks, self.outcomes, self.reports)
         resumes = False
-        while _advance(self._compiled, first, commands, actions, resumes, *settings, *results):
+        while _advance(self._compiled, first, commands, actions, resumes, wrap_actions, self._is_sparse, *results):
             interrupted = np.flatnonzero(self.reports["is_interrupted"][first : first + len(commands)])
             for index in (first + interrupted).tolist():
                 run = self.runs[index]
@@ -172,6 +172,7 @@ class OnlineBatch(Batch[Start]):
         return super().__getstate__() | {"_catalogues": deque(maxlen=MAX_KEPT_CATALOGUES)}
 
 
+# These two are not shared with `pas_env.envs.offline`, whose cache on disk must not name a class of a higher layer.
 @allocating
 def _repeated(cell: Cell, size: int) -> List:
     cells = List()

@@ -37,8 +37,7 @@ RESOURCE = columns(
     down_until=np.int64,
     busy_until=np.int64,  # the end of the latest activity that has begun on it
     activity=np.int64,  # that activity's row in the log
-    # For `packing`: a pallet's fits among the open jobs.
-    fits=np.int64,
+    fits=np.int64,  # of a pallet among the open jobs, counted while they are packed
 )
 # All pieces of an activity. It pauses whenever its resource is closed or down, so they need not be listed.
 ACTIVITY = columns(
@@ -51,7 +50,7 @@ ACTIVITY = columns(
     work=np.int64,  # its length without the pauses
 )
 CLOCK = columns(
-    in_python=np.bool_,  # whether Python meets the events; it then keeps up only the next six columns
+    in_python=np.bool_,  # whether Python meets the events; it then keeps up only the columns of this first group
     now=np.int64,  # of the next decision, or else the end of all work
     events=np.int64,  # in the latest step
     met=np.int64,  # events in all
