@@ -1,16 +1,36 @@
 """Decoding with the minimum delay time (MDT) of Zhou, Du, Liu and Shen (2024, section 4.3).
 
 Step 1 decodes the order and the machines as a flexible job shop. In the order of those starts, step 2 gives each
-operation the pallet that delays it least. It is tried with each pallet of the first operation. The times are only an
-estimate: `baselines.ialns.decoding` makes the schedule.
+operation the pallet that delays it least. It is tried with each pallet of the first operation. Its times are only an
+estimate, so `baselines.ialns.decoding` then gives the objective.
+
+In step 2 a workpiece stays on its pallet until it needs another, or until another workpiece needs that one. A job's
+`held` is its last operation's fit while it is on that pallet. Its `barred` is a pallet that was taken from it.
 """
 
 import numpy as np
 
+from baselines.common.operators import copy_genes
 from baselines.encoding.genes import ORDER, PALLETS, Workspace, pallet_count
 from baselines.encoding.three_layers import decode_as_job_shop
+from baselines.ialns.decoding import decode
 from pas_env.engine.compiled import NEVER, NONE, Row, inlined, kernel
+from pas_env.engine.shop import clamping_after
+from pas_env.engine.timeline import Timelines
 from pas_env.engine.timing import objective
+
+
+@kernel
+def decode_by_delay(work: Workspace, pallet_lines: Timelines, genes: np.ndarray, decoded: np.ndarray) -> float:
+    """Choose an individual's pallets, and return its exact objective.
+
+    `decoded` becomes a copy of it in the order of starts, for which those pallets are chosen.
+    """
+    choose_pallets(work, genes)
+    copy_genes(genes, decoded)
+    for position, operation in enumerate(work.sequence):
+        decoded[ORDER, position] = work.shop.operations[operation].job
+    return decode(work, pallet_lines, decoded)
 
 
 @kernel
@@ -33,12 +53,6 @@ def choose_pallets(work: Workspace, genes: np.ndarray) -> float:
     return min_estimate
 
 
-def take_start_order(work: Workspace, genes: np.ndarray) -> None:
-    """Choose an individual's pallets, and put its operations in the order of starts for which they are chosen."""
-    choose_pallets(work, genes)
-    genes[ORDER] = work.shop.operations.job[work.sequence]
-
-
 @inlined
 def _sort_by_start(work: Workspace) -> None:
     """Sort `work.sequence` by insertion, which is stable, so that operations of no time stay in their job's order."""
@@ -53,63 +67,107 @@ def _sort_by_start(work: Workspace) -> None:
         sequence[position] = operation
 
 
-@inlined
+@kernel
 def _follow_min_delay(work: Workspace, genes: np.ndarray, first_gene: int) -> float:
-    """Step 2, with `first_gene` as the first operation's pallet gene. Returns the estimate.
-
-    Here a job's `held` is its previous operation's fit, and a pallet's `holder` is the last job that was on it.
-    """
+    """Step 2, with `first_gene` as the first operation's pallet gene. Returns the estimate."""
     shop = work.shop
-    jobs = work.partial.jobs
-    pallets = work.partial.pallets
     machine_ends = work.machine_loads
-    for machine in range(len(machine_ends)):
-        machine_ends[machine] = shop.now
-    for pallet in range(len(pallets)):
-        pallets[pallet].ready = shop.pallets[pallet].ready
-        pallets[pallet].holder = NONE
-    for job in range(len(jobs)):
-        jobs[job].ready = shop.jobs[job].ready
-        jobs[job].held = shop.operations[shop.jobs[job].first].first_fit if shop.jobs[job].loaded else NONE
-
+    _reset(work)
     for position, index in enumerate(work.sequence):
         operation = shop.operations[index]
         option = shop.options[work.partial.plan[index].option]
-        progress = jobs[operation.job]
+        progress = work.partial.jobs[operation.job]
         ready = max(progress.ready, machine_ends[option.machine])
-        previous_pallet = NONE if progress.held == NONE else shop.fits[progress.held].pallet
-        unload = 0 if previous_pallet == NONE else shop.fits[progress.held].unload
-        best_fit = NONE
-        min_start = NEVER
-        for fit in range(operation.first_fit, operation.end_fit):
-            start = _estimate_start(work, shop.fits[fit], ready, previous_pallet, unload)
-            if start < min_start and (position > 0 or fit == operation.first_fit + first_gene):
-                best_fit = fit
-                min_start = start
+        first_fit = operation.first_fit + (first_gene if position == 0 else 0)
+        end_fit = first_fit + 1 if position == 0 else operation.end_fit
+        best_fit = first_fit
+        min_rank = (True, NEVER, NEVER)
+        for row in range(first_fit, end_fit):
+            fit = shop.fits[row]
+            breaks_hold, start = _estimate_start(work, progress, fit, ready)
+            rank = (breaks_hold, start, clamping_after(fit))
+            if rank < min_rank:
+                best_fit = row
+                min_rank = rank
 
         genes[PALLETS, index] = best_fit - operation.first_fit
-        end = min_start + option.time
-        progress.held = best_fit
-        progress.ready = end
-        machine_ends[option.machine] = end
-        pallet = shop.fits[best_fit].pallet
-        if pallet != NONE:
-            pallets[pallet].ready = end
-            pallets[pallet].holder = operation.job
+        _book(work, operation, best_fit, min_rank[1] + option.time)
+        machine_ends[option.machine] = progress.ready
     return objective(shop, work.partial)
 
 
 @inlined
-def _estimate_start(work: Workspace, fit: Row, ready: int, previous_pallet: int, unload: int) -> int:
+def _reset(work: Workspace) -> None:
+    """Put the machines, the pallets and the jobs as the shop has them."""
+    shop = work.shop
+    for machine in range(len(work.machine_loads)):
+        work.machine_loads[machine] = shop.now
+    for index, pallet in enumerate(work.partial.pallets):
+        pallet.ready = shop.pallets[index].ready
+        pallet.holder = NONE
+    for index, job in enumerate(shop.jobs):
+        progress = work.partial.jobs[index]
+        progress.ready = job.ready
+        progress.held = NONE
+        progress.barred = NONE
+        if job.loaded:
+            progress.held = shop.operations[job.first].first_fit
+            pallet = work.partial.pallets[shop.fits[progress.held].pallet]
+            pallet.ready = max(pallet.ready, job.ready)
+            pallet.holder = index
+
+
+@inlined
+def _estimate_start(work: Workspace, progress: Row, fit: Row, ready: int) -> tuple[bool, int]:
     """The decision tree of Fig. 10: when processing on a pallet would start, which is its delay but for a constant.
 
-    The job and the machine are `ready` then, and it takes `unload` to get the workpiece off its previous pallet.
+    The job and the machine are `ready` then. The first result says whether the choice would put another workpiece
+    between two consecutive operations on the pallet. The exact decoder would make that one wait for both.
     """
-    if fit.pallet == previous_pallet:
-        return ready
-    clamping = unload + fit.load
-    if fit.pallet != NONE:
-        pallet = work.partial.pallets[fit.pallet]
-        ready = max(ready, pallet.ready)
-        clamping += 0 if pallet.holder == NONE else fit.unload
-    return ready + clamping
+    fits = work.shop.fits
+    clamping = fit.load
+    if progress.held != NONE:
+        if fits[progress.held].pallet == fit.pallet:  # Cases F and I
+            return False, ready
+        clamping += fits[progress.held].unload
+    if fit.pallet == NONE:
+        return False, ready + clamping
+    pallet = work.partial.pallets[fit.pallet]
+    breaks_hold = fit.pallet == progress.barred
+    if pallet.holder != NONE:  # Cases B, D, G and J
+        other = fits[work.partial.jobs[pallet.holder].held]
+        clamping += other.unload
+        breaks_hold = breaks_hold or other.release_cost >= NEVER
+    return breaks_hold, max(ready, pallet.ready) + clamping
+
+
+@inlined
+def _book(work: Workspace, operation: Row, row: int, end: int) -> None:
+    """Note that an operation is processed on a fit until `end`, with the unloads that this takes."""
+    fits = work.shop.fits
+    fit = fits[row]
+    progress = work.partial.jobs[operation.job]
+    if progress.held != NONE and fits[progress.held].pallet != fit.pallet:
+        _unload(work, progress)
+    progress.barred = NONE
+    progress.ready = end + (fit.unload if operation.last else 0)
+    if fit.pallet == NONE:
+        return
+    pallet = work.partial.pallets[fit.pallet]
+    if pallet.holder != NONE and pallet.holder != operation.job:
+        other = work.partial.jobs[pallet.holder]
+        _unload(work, other)
+        other.barred = fit.pallet
+    progress.held = row
+    pallet.ready = progress.ready
+    pallet.holder = NONE if operation.last else operation.job
+
+
+@inlined
+def _unload(work: Workspace, progress: Row) -> None:
+    """Take a job off its pallet, directly after its last operation."""
+    fit = work.shop.fits[progress.held]
+    progress.ready += fit.unload
+    progress.held = NONE
+    work.partial.pallets[fit.pallet].ready = progress.ready
+    work.partial.pallets[fit.pallet].holder = NONE

@@ -1,8 +1,7 @@
 """The two loops of IALNS-MDT (Zhou, Du, Liu and Shen, 2024, sections 4.4 and 4.5).
 
-The outer loop evolves orders and machines, whose pallets and estimated objectives come from MDT. A roulette wheel
-chooses one of four operators for each generation, and learns which pay. The inner loop anneals the pallets of the
-generation's best individual under the exact decoder.
+The outer loop evolves orders and machines, whose pallets come from MDT. A roulette wheel chooses one of four operators
+for each generation, and learns which pay. The inner loop anneals the pallets of the generation's best individual.
 """
 
 import math
@@ -18,7 +17,7 @@ from baselines.common.random import draw, uniform
 from baselines.encoding.genes import MACHINES, PALLETS, Workspace
 from baselines.encoding.three_layers import MachineSelection, initialise, mutate_points, swap_in_order
 from baselines.ialns.decoding import ClampingLoop, decode
-from baselines.ialns.delay import choose_pallets, take_start_order
+from baselines.ialns.delay import decode_by_delay
 from baselines.ialns.operators import cross, machine_selections
 from pas_env.engine.compiled import kernel
 from pas_env.engine.timeline import Timelines
@@ -43,6 +42,7 @@ class IalnsParameters:
         global_reward: Its score for a generation that beats the elite pool (p2).
         temperature: The annealing's temperature at the start, in the user's unit of time (T0).
         accepted: The solutions that the annealing accepts in a generation (N).
+        mutation_rate: The probability that a child's order mutates, and that its machines do. The paper gives none.
 
     Raises:
         InputError: If a value is out of range.
@@ -57,10 +57,11 @@ class IalnsParameters:
     global_reward: float = 1.5
     temperature: float = 200
     accepted: int = 10
+    mutation_rate: float = 0.3
 
     def __post_init__(self) -> None:
         require_counts(self, "population", "generations", "patience", "accepted")
-        require_shares(self, "by_global_load", "by_local_load")
+        require_shares(self, "by_global_load", "by_local_load", "mutation_rate")
         require_positive(self, "local_reward", "global_reward", "temperature")
         if self.by_global_load + self.by_local_load > 1:
             raise InputError("by_global_load and by_local_load must add up to 1 at most")
@@ -99,12 +100,13 @@ def ialns_mdt(state: ShopState, run: Run, parameters: IalnsParameters = PUBLISHE
     search.anneal(generation)
     for _ in search.batches():
         operator = Mates(rng.choice(len(Mates), p=scores / scores.sum()))
-        previous_estimate = generation.objectives.min()
+        previous_objective = generation.objectives.min()
+        best_objective = search.best_objective
         generation = search.breed(operator)
-        estimate = generation.objectives.min()
-        if estimate < previous_estimate:
+        objective = generation.objectives.min()
+        if objective < previous_objective:
             scores[operator] += parameters.local_reward
-        if estimate < search.best_objective:
+        if objective < best_objective:
             scores[operator] += parameters.global_reward
         search.anneal(generation)
     return search.result()
@@ -112,20 +114,19 @@ def ialns_mdt(state: ShopState, run: Run, parameters: IalnsParameters = PUBLISHE
 
 def first_generation(state: ShopState, run: Run, by_delay: bool) -> Result:
     """The paper's Table 8: the best of the first population, with the pallets that MDT chooses or with random ones."""
-    search = _Ialns(state, run, PUBLISHED)
-    random_genes = search.new_genes()
-    for genes in search.parents.genes:
+    loop = ClampingLoop("ialns-mdt", state, run, PUBLISHED.generations)
+    genes, decoded = loop.new_genes(2)
+    for selection in machine_selections(PUBLISHED.population, PUBLISHED.by_global_load, PUBLISHED.by_local_load):
+        initialise(loop.work, genes, selection)
         if by_delay:
-            take_start_order(search.work, genes)
+            decode_by_delay(loop.work, loop.pallet_lines, genes, decoded)
         else:
-            initialise(search.work, random_genes, MachineSelection.RANDOM.value)
-            genes[PALLETS] = random_genes[PALLETS]
-        search.evaluate(genes)
-    return search.result()
+            loop.evaluate(genes)
+    return loop.result()
 
 
 class _Ialns(ClampingLoop):
-    """A run with its population, whose objectives are MDT's estimates, and its two pools."""
+    """A run with its population and its two pools."""
 
     def __init__(self, state: ShopState, run: Run, parameters: IalnsParameters) -> None:
         super().__init__("ialns-mdt", state, run, parameters.generations, parameters.patience)
@@ -140,7 +141,7 @@ class _Ialns(ClampingLoop):
         for index, selection in enumerate(selections):
             genes = self.parents.genes[index]
             initialise(self.work, genes, selection)
-            self.parents.objectives[index] = choose_pallets(self.work, genes)
+            self.parents.objectives[index] = decode_by_delay(self.work, self.pallet_lines, genes, self.scratch[0])
 
     def breed(self, operator: Mates) -> Population:
         """A child of each parent, which it replaces unless it is worse."""
@@ -151,8 +152,9 @@ class _Ialns(ClampingLoop):
             Mates.RANDOM: self.parents.genes[:0],
         }[operator]
         children = self.parents.copy()
-        for chunk in self.chunks(self.parameters.population, decodes=5):
-            _breed(self.work, children.part(chunk), mates, self.scratch[0])
+        mutation_rate = float(self.parameters.mutation_rate)
+        for chunk in self.chunks(self.parameters.population, decodes=6):
+            _breed(self.work, self.pallet_lines, children.part(chunk), mates, self.scratch[0], mutation_rate)
         replaced = children.objectives <= self.parents.objectives
         self.parents.genes[replaced] = children.genes[replaced]
         self.parents.objectives[replaced] = children.objectives[replaced]
@@ -163,14 +165,20 @@ class _Ialns(ClampingLoop):
         slot = self.generations % len(self.elite_pool)  # Beyond the published budget, the oldest make room.
         self.generations += 1
         self.initial_pool[slot] = generation.genes[generation.objectives.argmin()]
-        self.elite_pool[slot] = self.initial_pool[slot]
         elite = self.elite_pool[slot]
-        take_start_order(self.work, elite)
+        decode_by_delay(self.work, self.pallet_lines, self.initial_pool[slot], elite)
         _anneal(self.work, self.pallet_lines, elite, self.scratch, self.initial_temperature, self.parameters.accepted)
 
 
 @kernel
-def _breed(work: Workspace, population: Population, mates: np.ndarray, scratch: np.ndarray) -> None:
+def _breed(
+    work: Workspace,
+    pallet_lines: Timelines,
+    population: Population,
+    mates: np.ndarray,
+    scratch: np.ndarray,
+    mutation_rate: float,
+) -> None:
     """Turn each individual into its child by one of `mates`, or by a random individual if there are none."""
     for index in range(len(population.genes)):
         genes = population.genes[index]
@@ -180,9 +188,11 @@ def _breed(work: Workspace, population: Population, mates: np.ndarray, scratch: 
             mate = scratch
             initialise(work, mate, MachineSelection.RANDOM.value)
         cross(work, genes, mate)
-        swap_in_order(work, genes)
-        mutate_points(work, genes, MACHINES, 2)
-        population.objectives[index] = choose_pallets(work, genes)
+        if uniform(work.rng) < mutation_rate:
+            swap_in_order(work, genes)
+        if uniform(work.rng) < mutation_rate:
+            mutate_points(work, genes, MACHINES, 2)
+        population.objectives[index] = decode_by_delay(work, pallet_lines, genes, scratch)
 
 
 @kernel

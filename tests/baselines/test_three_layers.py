@@ -54,11 +54,35 @@ def test_the_papers_optimum_at_the_published_budget(method):
 
 def test_least_delay_on_the_papers_figure_6():
     # Order W1 W2 W1 W2 W2 on M1 M4 M1 M3 M2. Table 5 has O11 on F1 until 7 and O21 until 20, on F1 or F2.
-    # Then O12 takes F2 (7 + 5 + 10 + 4 = 26), O22 F3 (20 + 5 + 15 + 5 = 45), and O23 stays there until 52.
-    # Opening with F2 is no better, as O21 again ends at 20 on F1.
+    # F2 wins the tie, as O22 can stay there until 25. O12 takes F3 (7 + 5 + 15 + 4 = 31, unloaded at 46), and O23
+    # takes F1 (25 + 10 + 5 + 7 = 47, unloaded at 52). Opening with F2 would end at 67.
     genes = np.array([[0, 1, 0, 1, 1], [0, 1, 0, 2, 0], [0] * 5], np.int32)
     assert choose_pallets(clamping_loop(builtin("clamp-on-machine")).work, genes) == 52
-    assert genes[2].tolist() == [0, 0, 0, 1, 1]
+    assert genes[2].tolist() == [0, 1, 1, 0, 0]
+
+
+def pallets_by_delay(*jobs):
+    """The estimate and the pallet genes. F1 takes 2 to load and 3 to unload, and F2 takes 1 for each."""
+    loop = clamping_loop(shop(*jobs, clamping="machine", machines=("M1", "M2", "M3")))
+    genes = loop.new_genes()
+    genes[0] = loop.shop.operations.job
+    return choose_pallets(loop.work, genes), genes[2].tolist()
+
+
+def test_least_delay_counts_each_unload_once():
+    # A is off F1 at 2 + 4 + 3. B then needs as long again.
+    assert pallets_by_delay([op("F1", M1=4)], [op("F1", M2=4)]) == (18, [0, 0])
+
+
+def test_least_delay_does_not_let_a_job_stay_on_a_pallet_that_another_has_taken():
+    # B has F1 from 6 until 6 + 3 + 2 + 30 + 3 = 44. So A's second operation is quicker on F2.
+    assert pallets_by_delay([op("F1", M1=4), op("F1", "F2", M1=1)], [op("F1", M2=30)]) == (44, [0, 1, 0])
+
+
+def test_least_delay_leaves_a_pallet_to_a_job_that_cannot_go_on_without_it():
+    # C could start on F1 at 8, long before F2 is free at 22. But A would hold F1 until 56.
+    jobs = [op("F1", M1=1), op("F1", M1=50)], [op("F2", M2=20)], [op("F1", "F2", M3=1)]
+    assert pallets_by_delay(*jobs) == (56, [0, 0, 0, 1])
 
 
 def test_a_group_goes_into_a_gap_of_its_pallet_only_as_a_whole():
@@ -165,6 +189,7 @@ def test_other_shops_are_refused_by_name(method):
     ("kind", "name", "value"),
     [
         (IalnsParameters, "accepted", 0),
+        (IalnsParameters, "mutation_rate", 2),
         (IalnsParameters, "by_local_load", 0.6),
         (BoundGaParameters, "elite", 0),
         (BoundGaParameters, "by_most_work", 0.9),
