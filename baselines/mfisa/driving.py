@@ -13,6 +13,7 @@ from baselines.mfisa.reverse_schedule import (
     UNSET,
     ReverseSchedule,
     completion,
+    earliest_completion,
     is_idle,
     is_schedulable,
     list_candidates,
@@ -36,7 +37,10 @@ class Strategies(NamedTuple):
 
 
 class Rule(IntEnum):
-    """Which pair of a schedulable operation and an idle machine goes first. Ties go to the earliest end."""
+    """Which pair of a schedulable operation and an idle machine goes first. Ties go to the earliest end.
+
+    JMRW and ECT say nothing of machines, so under them an operation waits for the one that would end it first.
+    """
 
     JMRW = 0  # the operation with the longest subsequent path
     MLW = 1  # the machine with the least workload
@@ -73,7 +77,7 @@ def dispatch_by_mfisa(tree: Tree, reverse: ReverseSchedule, strategies: Strategi
 
 @kernel
 def dispatch_by_rule(tree: Tree, reverse: ReverseSchedule, rule: int) -> None:
-    """At each driven time, dispatch by a `Rule` until no idle machine can take anything."""
+    """At each driven time, dispatch by a `Rule` until no idle machine takes anything."""
     while True:
         list_candidates(tree, reverse)
         while _plan_by_rule(tree, reverse, rule):
@@ -85,6 +89,7 @@ def dispatch_by_rule(tree: Tree, reverse: ReverseSchedule, rule: int) -> None:
 @inlined
 def _plan_by_rule(tree: Tree, reverse: ReverseSchedule, rule: int) -> bool:
     """Plan the pair of an operation and a machine that goes first, and say whether there was one."""
+    now = reverse.progress[0].now
     best_operation = UNSET
     best_option = UNSET
     best_rank = (np.inf, NEVER)
@@ -93,12 +98,15 @@ def _plan_by_rule(tree: Tree, reverse: ReverseSchedule, rule: int) -> bool:
             machine = tree.options[option].machine
             if not (is_idle(reverse, machine) and is_schedulable(tree, reverse, operation)):
                 continue
+            end = completion(tree, reverse, operation, option, now)
+            if rule != Rule.MLW and end > earliest_completion(tree, reverse, operation, now, machine):
+                continue
             priority = 0.0
             if rule == Rule.JMRW:
                 priority = -subsequent_path(tree, reverse, operation)
             elif rule == Rule.MLW:
                 priority = float(reverse.machines[machine].workload)
-            rank = (priority, completion(tree, reverse, operation, option, reverse.progress[0].now))
+            rank = (priority, end)
             if rank < best_rank:
                 best_operation = operation
                 best_option = option

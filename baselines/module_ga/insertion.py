@@ -1,7 +1,7 @@
 """The iterated local search of Fan et al. (2022, sections 4.6.1 and 4.6.4): k-insertion along critical paths.
 
-It takes the critical paths of the tardy jobs, the costliest first. Each operation on a path draws another
-configuration, and is tried at each pair of positions on that machine and that module that closes no cycle. The best
+It takes the critical paths of the tardy jobs, the costliest first. Each operation on a path draws one of its
+configurations, and is tried at each pair of positions on that machine and that module that closes no cycle. The best
 neighbour is taken if it improves the solution.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.common.operators import copy_genes
 from baselines.common.population import Population
-from baselines.module_ga.breeding import other_option
+from baselines.common.random import draw
 from baselines.module_ga.decoding import OPTIONS, ORDER, Decoder, decode, new_genes
 from baselines.module_ga.graph import DisjunctiveGraph, build_graph, end_of, new_graph, path_from
 from pas_env.engine.compiled import NONE, Row, Table, columns, inlined, kernel, table
@@ -108,7 +108,8 @@ def _best_neighbour(
     moved = last
     while moved != NONE:
         if not _shares_a_mount(nodes[moved]):
-            index = other_option(shop, rng, moved, genes[OPTIONS, moved])
+            operation = shop.operations[moved]
+            index = operation.first_option + draw(rng, operation.end_option - operation.first_option)
             option = shop.options[index]
             machine_slots = _find_slots(shop, search.graph, moved, option.machine, _NOWHERE, search.machine_slots)
             module_slots = _find_slots(shop, search.graph, moved, _NOWHERE, option.module, search.module_slots)

@@ -89,6 +89,11 @@ def test_the_rules():
     assert [makespan(rule, product(job("part", {"M1": 2, "M2": 3}))) for rule in (ect, mlw)] == [3, 4]
 
 
+def test_only_mlw_takes_an_idle_machine_however_slow():
+    instance = product(job("one", {"M1": 2, "M2": 50}), job("other", {"M1": 2, "M2": 50}))
+    assert [makespan(rule, instance) for rule in (jmrw, ect, mlw)] == [5, 5, 51]
+
+
 def test_the_default_is_the_best_of_the_papers_alphas():
     instance = SIZES["tree01"](1)
     each = [makespan(mfisa, instance, alphas=[alpha]) for alpha in ALPHAS]
