@@ -1,7 +1,7 @@
 """Shops with auxiliary modules, made as in section 5.1.1 of Fan, Zhang, Liu, Shen and Gao (2022)."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -11,12 +11,13 @@ from pas_env.instances.settings import require, require_whole
 from pas_env.model.errors import InputError
 from pas_env.model.instance import Configuration, Instance, Module, Operation
 
-__all__ = ["SIZES", "ModuleShop", "with_modules"]
+__all__ = ["CASES", "SIZES", "ModuleShop", "with_modules"]
 
 FATTAHI_MOUNT = (1, 2)  # the range of mount times, in longest processing times
 BRANDIMARTE_MOUNT = (2, 4)
 UNMOUNT = (0.8, 1.2)  # the range of unmount times, in mount times
 WITH_MODULE = (0.6, 1.0)  # the share of the bare machine's time that is left, as in the paper's example
+CALIBRATED_WITH_MODULE = (0.75, 1.0)  # the same, such that the tardiness is about that of its Tables 2 to 4
 GROUPS = {"a": (2, 1.2), "b": (2, 1.0), "c": (3, 1.2)}  # the flexibility and the allowance of the paper's groups
 
 
@@ -27,6 +28,10 @@ def with_modules(
     flexibility: int = 2,
     allowance: float = 1.2,
     mount: tuple[float, float] = BRANDIMARTE_MOUNT,
+    *,
+    with_module: tuple[float, float] = WITH_MODULE,
+    always_bare: bool = False,
+    due_from_release: bool = False,
 ) -> Instance:
     """Give a flexible job shop modules, releases, due dates and weights.
 
@@ -37,6 +42,9 @@ def with_modules(
         flexibility: The number of configurations for each machine of an operation. The bare machine may be one.
         allowance: A job's due date, in multiples of its least processing time.
         mount: The range of mount times, in multiples of the longest processing time.
+        with_module: The range of an operation's time with a module, as a share of its time on the bare machine.
+        always_bare: Whether the bare machine is always one of the configurations.
+        due_from_release: Whether the allowance counts from the job's release, or else from time 0.
 
     Returns:
         A copy with weighted tardiness as its objective.
@@ -46,19 +54,21 @@ def with_modules(
     """
     if instance.modules or instance.pallets:
         raise InputError(f"{instance.name} has modules or pallets, and only a flexible job shop can be given modules")
-    _check_settings(modules, flexibility, allowance, mount)
+    _check_settings(modules, flexibility, allowance, mount, with_module)
     rng = seeded(rng)
     if modules is None:
         min_modules = math.ceil(len(instance.machines) / 4)
         max_modules = max(min_modules, len(instance.machines) // 2)
         modules = int(rng.integers(min_modules, max_modules + 1))
     names = numbered_names("A", modules)
-    routes = [_configured(job.operations, names, flexibility, rng) for job in instance.jobs]
+    routes = [_configured(job.operations, names, flexibility, with_module, always_bare, rng) for job in instance.jobs]
     longest = max(time for route in routes for operation in route for time in operation.processing_times)
     mounts = _whole(rng.uniform(*mount, modules) * longest)
     unmounts = _whole(rng.uniform(*UNMOUNT, modules) * mounts)
     releases = rng.integers(0, longest + 1, len(routes)).tolist()
     dues = [round(allowance * sum(min(operation.processing_times) for operation in route)) for route in routes]
+    if due_from_release:
+        dues = [release + due for release, due in zip(releases, dues, strict=True)]
     fifth = round(len(routes) / 5)
     weights = [4] * fifth + [2] * (len(routes) - 2 * fifth) + [1] * fifth
     jobs = tuple(
@@ -80,6 +90,9 @@ class ModuleShop:
         flexibility: The number of configurations for each machine of an operation. The bare machine may be one.
         allowance: A job's due date, in multiples of its least processing time.
         mount: The range of mount times, in multiples of the longest processing time.
+        with_module: The range of an operation's time with a module, as a share of its time on the bare machine.
+        always_bare: Whether the bare machine is always one of the configurations.
+        due_from_release: Whether the allowance counts from the job's release, or else from time 0.
 
     Raises:
         InputError: If a setting is out of range.
@@ -90,9 +103,13 @@ class ModuleShop:
     flexibility: int = 2
     allowance: float = 1.2
     mount: tuple[float, float] = BRANDIMARTE_MOUNT
+    _: KW_ONLY
+    with_module: tuple[float, float] = WITH_MODULE
+    always_bare: bool = False
+    due_from_release: bool = False
 
     def __post_init__(self) -> None:
-        _check_settings(self.modules, self.flexibility, self.allowance, self.mount)
+        _check_settings(self.modules, self.flexibility, self.allowance, self.mount, self.with_module)
 
     def __call__(self, rng: np.random.Generator | int) -> Instance:
         """Draw an instance.
@@ -122,16 +139,25 @@ class ModuleShop:
         Raises:
             InputError: If the instance has pallets or modules.
         """
-        return with_modules(instance, rng, self.modules, self.flexibility, self.allowance, self.mount)
+        settings = {name: value for name, value in vars(self).items() if name != "shop"}
+        return with_modules(instance, rng, **settings)
 
 
 def _configured(
-    route: tuple[Operation, ...], modules: tuple[str, ...], flexibility: int, rng: np.random.Generator
+    route: tuple[Operation, ...],
+    modules: tuple[str, ...],
+    flexibility: int,
+    with_module: tuple[float, float],
+    always_bare: bool,
+    rng: np.random.Generator,
 ) -> tuple[Operation, ...]:
     """A job's operations, with `flexibility` configurations for each of their machines."""
     times = np.array([time for operation in route for time in operation.machines.values()])[:, None]
-    picks = np.sort(rng.random((len(times), len(modules) + 1)).argsort()[:, :flexibility])  # 0 is the bare machine
-    shortened = np.maximum(times * rng.uniform(*WITH_MODULE, picks.shape), times.clip(max=1))
+    keys = rng.random((len(times), len(modules) + 1))  # Column 0 is the bare machine. The lowest are picked.
+    if always_bare:
+        keys[:, 0] = -1
+    picks = np.sort(keys.argsort()[:, :flexibility])
+    shortened = np.maximum(times * rng.uniform(*with_module, picks.shape), times.clip(max=1))
     draws = zip(picks.tolist(), _whole(shortened), strict=True)
     operations = []
     for operation in route:
@@ -151,13 +177,20 @@ def _whole(times: np.ndarray) -> list:
     return times.round().astype(int).tolist()
 
 
-def _check_settings(modules: int | None, flexibility: int, allowance: float, mount: tuple[float, float]) -> None:
+def _check_settings(
+    modules: int | None,
+    flexibility: int,
+    allowance: float,
+    mount: tuple[float, float],
+    with_module: tuple[float, float],
+) -> None:
     if modules is not None:
         require_whole("modules", modules, 1)
     require_whole("flexibility", flexibility, 1)
     require("allowance", allowance, isinstance(allowance, Real) and 0 <= allowance < math.inf, "a number of 0 or more")
-    is_range = np.shape(mount) == (2,) and 0 <= mount[0] <= mount[1] < math.inf
-    require("mount", mount, is_range, "a (low, high) pair of numbers of 0 or more")
+    for key, pair in {"mount": mount, "with_module": with_module}.items():
+        is_range = np.shape(pair) == (2,) and 0 <= pair[0] <= pair[1] < math.inf
+        require(key, pair, is_range, "a (low, high) pair of numbers of 0 or more")
 
 
 def _fattahi(jobs: int, operations: int, machines: int, modules: int) -> ModuleShop:
@@ -204,4 +237,13 @@ SIZES = {
     for group, (flexibility, allowance) in GROUPS.items()
     for file, size in _FILES.items()
 }
-"""A `ModuleShop` for each case of the paper, by benchmark file and group: from `mfjs01-a` to `mk10-c`."""
+"""A `ModuleShop` for each size of the paper, by benchmark file and group: from `mfjs01-a` to `mk10-c`.
+
+These read the paper literally, and have about three times its tardiness. Training draws from them.
+"""
+
+CASES = {
+    name: replace(size, with_module=CALIBRATED_WITH_MODULE, always_bare=True, due_from_release=True)
+    for name, size in SIZES.items()
+}
+"""`SIZES` with the settings that give about the paper's tardiness. `pas reproduce modules` runs on these."""

@@ -36,6 +36,16 @@ def test_an_extension_follows_section_5_1_1(flexibility):
             assert all(0 < time <= before.machines[machine] for machine, time in ways(after))
 
 
+def test_in_the_papers_cases_no_operation_needs_a_module_and_due_dates_count_from_releases():
+    instance = modules.CASES["mk04-b"](0)
+    assert any(job.release for job in instance.jobs)
+    for job in instance.jobs:
+        assert job.due == job.release + sum(min(operation.processing_times) for operation in job.operations)
+        for operation in job.operations:
+            assert [each.machine for each in operation.configurations] == list(operation.machines)
+            assert all(each.time >= round(0.75 * operation.machines[each.machine]) for each in operation.configurations)
+
+
 def test_groups_a_and_b_differ_in_due_dates_alone():
     a, b = modules.SIZES["mk04-a"](3), modules.SIZES["mk04-b"](3)
     assert (len(modules.SIZES), len(a.jobs), len(a.machines), len(a.modules)) == (60, 15, 8, 3)
@@ -62,6 +72,7 @@ def test_a_tree_has_the_sizes_of_table_4(name):
         (lambda: ModuleShop(Generator(2, 2, 2), modules=0), "modules must be"),
         (lambda: ModuleShop(Generator(2, 2, 2), allowance=-1), "allowance must be"),
         (lambda: ModuleShop(Generator(2, 2, 2), mount=(2, 1)), "mount must be"),
+        (lambda: ModuleShop(Generator(2, 2, 2), with_module=0.5), "with_module must be"),
         (lambda: TreeShop(5, 2, 1, 1), "2 groups cannot hold 6 flexible operations of 5"),
         (lambda: TreeShop(5, 0), "machines must be"),
         (lambda: TreeShop(5, 2, typed=2), "typed must be"),
