@@ -32,6 +32,14 @@ def whole_number(text: str) -> int:
     return int(text)
 
 
+def span(text: str) -> int | tuple[int, int]:
+    """The type of an option that is a number, or a range such as 4-8."""
+    low, dash, high = text.partition("-")
+    if dash and count(low) > count(high):
+        raise ArgumentTypeError(f"must run from low to high, not {text!r}")
+    return (count(low), count(high)) if dash else count(low)
+
+
 def names(text: str) -> list[str]:
     """The distinct names in a list with commas."""
     return list(dict.fromkeys(name.strip() for name in text.split(",")))

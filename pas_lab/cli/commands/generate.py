@@ -6,7 +6,7 @@ pas generate --jobs 20 --operations 4-8 --machines 6 --pallets 8 --stations 2 --
 """
 
 import textwrap
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from pas_env.instances.due_dates import with_due_dates
-from pas_env.instances.generator import WMFS, Generator, Span
+from pas_env.instances.generator import WMFS, Generator
 from pas_env.instances.weeks import Week
 from pas_env.io.formats import write_instance
 from pas_env.io.limits import MAX_OPERATIONS, MAX_RESOURCES, require_within
@@ -23,7 +23,7 @@ from pas_env.model.instance import Instance
 from pas_env.model.spelling import suggesting
 from pas_env.neighbours import bound, clamping, modules, trees
 from pas_lab.cli.commands import SUCCESS
-from pas_lab.cli.options import add_instance_output, count, whole_number
+from pas_lab.cli.options import add_instance_output, count, span, whole_number
 from pas_lab.cli.outputs import report_written, require_writable
 
 Draw = Callable[[np.random.Generator], Instance]
@@ -49,7 +49,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_instance_output(parser)
     add("--seed", type=whole_number, default=0, metavar="S", help="the random seed (default: 0)")
     add("--jobs", type=count, metavar="N")
-    add("--operations", type=_span, metavar="N", help="of each job: a number, or a range such as 4-8")
+    add("--operations", type=span, metavar="N", help="of each job: a number, or a range such as 4-8")
     add("--machines", type=count, metavar="N")
     add("--pallets", type=whole_number, metavar="N", help="(default: none, which makes a flexible job shop)")
     add("--stations", type=whole_number, metavar="N")
@@ -104,11 +104,3 @@ def _within_limits(generator: Generator) -> Generator:
     pairs = operations * max(generator.machines, generator.pallets)
     require_within(pairs, MAX_DRAWS, "operations times machines or pallets")
     return generator
-
-
-def _span(text: str) -> Span:
-    """A number, or a range such as 4-8."""
-    low, dash, high = text.partition("-")
-    if dash and count(low) > count(high):
-        raise ArgumentTypeError(f"must run from low to high, not {text!r}")
-    return (count(low), count(high)) if dash else count(low)

@@ -1,4 +1,4 @@
-"""Redo the experiments of Zhou, Du, Liu and Shen (2024) on shops of their sizes, pmf01-15.
+"""Redo the experiments of Zhou, Du, Liu and Shen (2024) on their example pmf01, and on shops of the sizes pmf02-15.
 
 They are the first solutions with and without MDT (Table 8), IALNS-MDT against a solver, GA, TS and SA (Tables 9 and
 10), and the study of removing pallets (Table 11), which runs along with pmf05 and goes into DIR/pallets.
@@ -7,13 +7,16 @@ At full size this takes up to 9.5 hours for the solver, and half an hour for the
 
 from argparse import ArgumentParser, Namespace
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from statistics import fmean
+from typing import NamedTuple
 
 from baselines.ialns.method import first_generation
 from pas_env.checker import check
+from pas_env.instances.suite import builtin
 from pas_env.io.formats import read_schedule
 from pas_env.model.instance import Instance
 from pas_env.model.method import Run
@@ -21,18 +24,18 @@ from pas_env.model.state import ShopState
 from pas_env.neighbours.clamping import SIZES
 from pas_lab.cli.commands import SUCCESS
 from pas_lab.cli.evaluating import run_and_report
-from pas_lab.cli.papers.comparison import (
+from pas_lab.cli.papers.claims import (
     Finding,
-    add_options,
+    against_best,
+    always_lower,
     beats,
     claims_table,
-    compare,
-    draw,
-    means_table,
-    plan_comparison,
+    lead_grows,
+    mostly_lower,
     reaches_optimum,
+    solver_proves,
 )
-from pas_lab.evaluation.statistics import estimate
+from pas_lab.cli.papers.comparison import add_options, compare, draw, measures_table, plan_comparison
 from pas_lab.evaluation.summary import Summary
 from pas_lab.evaluation.trials import Trial
 from pas_lab.solving import require_feasible
@@ -46,6 +49,15 @@ STUDIED = "pmf05"  # the size of the shop from which pallets are removed
 WHOLE = "all-pallets"  # the name of that shop with all of them
 
 
+class FirstSolutions(NamedTuple):
+    """A row of Table 8: the mean makespan of the best of the first population, by how it gets its pallets."""
+
+    case: str
+    operations: int
+    at_random: float
+    by_delay: float
+
+
 def add_arguments(parser: ArgumentParser) -> None:
     add_options(parser, [*RIVALS, PUBLISHED], runs=5)
 
@@ -55,7 +67,7 @@ def run(args: Namespace) -> int:
     cases = {trial.file: trial.instance for trial in planned if trial.method == PUBLISHED}
 
     def all_tables(summary: Summary) -> dict[str, Table]:
-        return {"table-8": _first_solutions(cases, args.runs), **tables(summary)}
+        return tables(summary, [_first_solutions(instance, args.runs) for instance in cases.values()])
 
     status = compare(args, planned, PUBLISHED, all_tables)
     return _study(args) if status == SUCCESS and STUDIED in cases else status
@@ -63,43 +75,62 @@ def run(args: Namespace) -> int:
 
 def trials(args: Namespace) -> list[Trial]:
     """The runs that the options ask for."""
-    return plan_comparison(args, {name: draw(name, shop) for name, shop in SIZES.items()}, SOLVER_SECONDS)
+    cases = {name: draw(name, shop) for name, shop in SIZES.items()}
+    cases["pmf01"] = replace(builtin("clamp-on-machine"), name="pmf01")  # It has that size, and that optimum of 42.
+    return plan_comparison(args, cases, SOLVER_SECONDS)
 
 
-def tables(summary: Summary) -> dict[str, Table]:
+def tables(summary: Summary, first: Sequence[FirstSolutions] = ()) -> dict[str, Table]:
     """The paper's tables, and the verdicts on its claims."""
     names = list(SIZES)
+    heuristics = RIVALS[1:]
+    first_pairs = [(row.by_delay, row.at_random) for row in first]
     findings = [
+        ("MDT gives shorter first solutions", mostly_lower(first_pairs)),
+        ("It gains more on larger cases", lead_grows([row.operations for row in first], first_pairs)),
         ("IALNS-MDT finds the optimum of pmf01-02", reaches_optimum(summary, PUBLISHED, names[:2])),
-        ("It beats the solver on pmf05-15", beats(summary, PUBLISHED, "cpsat", names[4:])),
-        *((f"It beats {rival} on most cases", beats(summary, PUBLISHED, rival)) for rival in RIVALS[1:]),
+        ("The solver proves no optimum of pmf03-15", solver_proves(summary, names[2:], expected=False)),
+        *((f"IALNS-MDT beats {rival} on most cases", beats(summary, PUBLISHED, rival)) for rival in RIVALS),
+        ("It is the best on each of pmf05-15", always_lower(against_best(summary, PUBLISHED, RIVALS, names[4:]))),
+        ("It mostly takes less time than GA, TS and SA", mostly_lower(_seconds_against(summary, heuristics))),
     ]
+    columns = {"instance": "", "three strings": ".1f", "MDT": ".1f", "MDT %": "+.2f"}
+    rows = [[row.case, row.at_random, row.by_delay, percent_over(row.by_delay, row.at_random)] for row in first]
+    of_rivals = {"cpsat": ("seconds", "gap %", "best")} | dict.fromkeys(heuristics, ("seconds", "mean"))
+    of_published = {PUBLISHED: ("seconds", "worst", "best", "mean")} | dict.fromkeys(RIVALS, ("Q %",))
+    title = f"The paper's claims, on {len(summary.files)} of {len(SIZES)} cases (its sizes, not its data)"
     return {
-        "tables-9-10": means_table("Tables 9 and 10: mean makespans", summary, PUBLISHED, RIVALS),
-        "claims": claims_table("The paper's claims (its sizes, not its data)", findings),
+        "table-8": Table("Table 8: the best of the first population, by how it is decoded", columns, rows),
+        "table-9": measures_table("Table 9: the rivals' makespans", summary, of_rivals),
+        "table-10": measures_table(f"Table 10: Q is negative where {PUBLISHED} is better", summary, of_published),
+        "claims": claims_table(title, findings),
     }
 
 
-def _first_solutions(cases: Mapping[str, Instance], runs: int) -> Table:
-    """Table 8, which compares the two ways of decoding."""
-    rows: list[list[Cell]] = []
-    for name, instance in cases.items():
-        plain = _first_makespan(ShopState(instance), runs, by_delay=False)
-        by_delay = _first_makespan(ShopState(instance), runs, by_delay=True)
-        rows.append([name, plain, by_delay, percent_over(by_delay, plain)])
-    columns = {"instance": "", "three strings": ".1f", "MDT": ".1f", "MDT %": "+.2f"}
-    return Table("Table 8: the best of the first population, by how it is decoded", columns, rows)
+def _seconds_against(summary: Summary, rivals: Sequence[str]) -> list[tuple[float, float]]:
+    """The mean time of the published method and that of a rival, for each case and each rival."""
+    times = [
+        (summary.seconds(file, PUBLISHED), summary.seconds(file, rival)) for file in summary.files for rival in rivals
+    ]
+    return [(own, other) for own, other in times if own is not None and other is not None]
 
 
-def _first_makespan(state: ShopState, runs: int, by_delay: bool) -> float | None:
+def _first_solutions(instance: Instance, runs: int) -> FirstSolutions:
+    """A case's row of Table 8, from so many seeds."""
+    at_random = _first_makespan(ShopState(instance), runs, by_delay=False)
+    by_delay = _first_makespan(ShopState(instance), runs, by_delay=True)
+    return FirstSolutions(instance.name, instance.num_operations, at_random, by_delay)
+
+
+def _first_makespan(state: ShopState, runs: int, by_delay: bool) -> float:
     """The best makespan of the first population, as the mean over so many seeds."""
     makespans = []
     for seed in range(runs):
         schedule = first_generation(state, Run(seed), by_delay).schedule
-        if schedule:
-            require_feasible(PUBLISHED, check(state, schedule))
-            makespans.append(schedule.makespan)
-    return estimate(makespans).mean
+        assert schedule is not None
+        require_feasible(PUBLISHED, check(state, schedule))
+        makespans.append(schedule.makespan)
+    return fmean(makespans)
 
 
 def _study(args: Namespace) -> int:

@@ -2,7 +2,7 @@
 
 import zlib
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +12,8 @@ from pas_env.model.instance import Instance
 from pas_env.model.method import Run
 from pas_lab.cli.evaluating import run_and_report
 from pas_lab.cli.options import add_folder_options, add_policy_options, chosen_policy, count, names
-from pas_lab.evaluation.statistics import mean_percent_over, score, wilcoxon
+from pas_lab.cli.papers.claims import against_best, best_on
+from pas_lab.evaluation.statistics import mean_percent_over, score
 from pas_lab.evaluation.summary import SCORE_COLUMNS, Summary
 from pas_lab.evaluation.trials import Trial, plan_trials
 from pas_lab.methods import METHODS
@@ -22,9 +23,7 @@ OURS = ("search", "rule", "gnn")
 SEARCH_SECONDS = 10
 SOLVERS = ("milp", "cpsat")  # They run once, under a time limit.
 ONE_PASS = ("rule", "gnn")  # They run once, as no seed changes them.
-
-Pairs = Sequence[tuple[float, float]]
-Finding = tuple[bool | None, str]  # whether a claim holds (`None`: the rows cannot tell), and the evidence
+BEST = "the paper's best"  # on each case, the one of its methods with the lowest mean
 
 
 def add_options(parser: ArgumentParser, methods: Sequence[str], runs: int) -> None:
@@ -87,11 +86,13 @@ def write_cases(cases: Mapping[str, Instance], out: str | Path) -> dict[str, Pat
 def compare(
     args: Namespace, trials: Sequence[Trial], published: str, tables: Callable[[Summary], Mapping[str, Table]]
 ) -> int:
-    """Run the trials, print the paper's `tables` and then our methods against `published`, and return the status."""
+    """Run the trials, print the paper's `tables` and then our methods against its own, and return the status."""
+    theirs = [method for method in args.compared if method not in (*OURS, "cpsat")]
 
     def with_ours(summary: Summary) -> dict[str, Table]:
-        ours = {"ours": _ours_by_case(summary, published), "targets": _ours_overall(summary, published)}
-        return {**tables(summary), **ours}
+        by_case = _ours_by_case(summary, published, theirs)
+        overall = _ours_overall(summary, published, theirs)
+        return {**tables(summary), "ours": by_case, "targets": overall}
 
     # That the MILP refuses the largest shops is a finding here, and no fault.
     faults = ["failed"] if "milp" in args.method else ["failed", "refused"]
@@ -109,39 +110,45 @@ def means_table(title: str, summary: Summary, published: str, rivals: Sequence[s
     return Table(f"{title}; Q is negative where {published} is better", columns, rows)
 
 
-def claims_table(title: str, findings: Iterable[tuple[str, Finding]]) -> Table:
-    """A verdict on each claim."""
-    verdicts = {True: "holds", False: "does not hold", None: "not tested"}
-    rows = [[claim, verdicts[holds], evidence] for claim, (holds, evidence) in findings]
-    return Table(title, dict.fromkeys(("claim", "verdict", "evidence"), ""), rows)
+def measures_table(
+    title: str, summary: Summary, measures: Mapping[str, Sequence[str]], files: Sequence[str] | None = None
+) -> Table:
+    """A row for each case, or each of `files`. `measures` has, for each method, the `MEASURES` that are its columns."""
+    chosen = [(method, name) for method, own in measures.items() for name in own]
+    columns = {"instance": ""} | {f"{method} {name}": MEASURES[name][0] for method, name in chosen}
+    rows: list[list[Cell]] = []
+    for file in summary.files if files is None else files:
+        rows.append([file, *(MEASURES[name][1](summary, file, method) for method, name in chosen)])
+    return Table(title, columns, rows)
 
 
-def beats(summary: Summary, method: str, rival: str, files: Collection[str] | None = None) -> Finding:
-    """Whether `method` has the lower mean on most of the cases, or of `files`."""
-    return mostly_lower(summary.pairs(method, rival, files), lambda pairs: f"Wilcoxon p = {wilcoxon(pairs):.3g}")
+def best_run(summary: Summary, file: str, method: str) -> float | None:
+    """The lowest objective of a method's runs on a case."""
+    return min((row.objective or 0 for row in summary.runs[file, method]), default=None)
 
 
-def mostly_lower(pairs: Pairs, remark: Callable[[Pairs], str]) -> Finding:
-    """Whether the first is lower in most pairs. `remark` words the rest of the evidence."""
-    if not pairs:
-        return None, "no case has both"
-    counts = score(pairs)
-    return 2 * counts.better > counts.total, f"{counts}; {remark(pairs)}"
+def _worst_run(summary: Summary, file: str, method: str) -> float | None:
+    return max((row.objective or 0 for row in summary.runs[file, method]), default=None)
 
 
-def reaches_optimum(summary: Summary, method: str, files: Collection[str]) -> Finding:
-    """Whether the best run of `method` is optimal on each of `files`."""
-    solved = [file for file in files if summary.runs[file, method]]
-    best = {file: min(row.objective or 0 for row in summary.runs[file, method]) for file in solved}
-    if not best:
-        return None, "none of them was run"
-    misses = [file for file, value in best.items() if value != summary.best[file]]
-    if misses:
-        return False, "; ".join(f"{best[file]:g} on {file}, where {summary.best[file]:g} exists" for file in misses)
-    unproven = [file for file, value in best.items() if value > summary.bound[file]]
-    if unproven:
-        return None, f"nothing proves the optimum of {', '.join(unproven)}"
-    return True, f"it does on {', '.join(best)}"
+def _solver_gap(summary: Summary, file: str, method: str) -> float | None:
+    """How far a solver's own lower bound is below its objective, in percent of that objective."""
+    objective = best_run(summary, file, method)
+    if not objective:
+        return objective
+    bound = max(row.method_bound or 0 for row in summary.runs[file, method])
+    return 100 * (objective - bound) / objective
+
+
+# What the papers' tables show of a method on a case: the format of the number, and the function that gives it.
+MEASURES: dict[str, tuple[str, Callable[[Summary, str, str], float | None]]] = {
+    "mean": (".1f", Summary.mean),
+    "best": (".0f", best_run),
+    "worst": (".0f", _worst_run),
+    "seconds": (".2f", Summary.seconds),
+    "gap %": (".2f", _solver_gap),
+    "Q %": ("+.2f", Summary.q),
+}
 
 
 def _among(chosen: Collection[str], known: Collection[str], kind: str) -> list[str]:
@@ -152,24 +159,29 @@ def _among(chosen: Collection[str], known: Collection[str], kind: str) -> list[s
     return list(chosen)
 
 
-def _ours_by_case(summary: Summary, published: str) -> Table:
-    """Our methods beside the published one, on each case."""
+def _ours_by_case(summary: Summary, published: str, theirs: Collection[str]) -> Table:
+    """Our methods on each case, beside the published one and the best of all the paper's, which are `theirs`."""
     columns = {"instance": "", published: ".1f", "its seconds": ".2f", **dict.fromkeys(OURS, ".1f")}
     columns |= {f"{method} %": "+.2f" for method in OURS}
+    columns |= {BEST: "", "its mean": ".1f"}
+    columns |= {f"{method} over best %": "+.2f" for method in OURS}
     rows: list[list[Cell]] = []
     for file in summary.files:
-        theirs = summary.mean(file, published)
         ours = [summary.mean(file, method) for method in OURS]
-        excesses = [percent_over(mean, theirs) for mean in ours]
-        rows.append([file, theirs, summary.seconds(file, published), *ours, *excesses])
-    return Table(f"Our methods: mean objectives, and by how many percent they exceed {published}'s", columns, rows)
+        published_mean = summary.mean(file, published)
+        best, best_mean = best_on(summary, file, theirs)
+        row: list[Cell] = [file, published_mean, summary.seconds(file, published), *ours]
+        row += [percent_over(mean, published_mean) for mean in ours]
+        row += [best, best_mean, *(percent_over(mean, best_mean) for mean in ours)]
+        rows.append(row)
+    title = f"Our methods: mean objectives, and by how many percent they exceed those of {published} and {BEST}"
+    return Table(title, columns, rows)
 
 
-def _ours_overall(summary: Summary, published: str) -> Table:
-    """The wins and losses of our methods against the published one, and of the policy against the rule."""
-    rows: list[list[Cell]] = []
-    for method, rival in [*((method, published) for method in OURS), ("gnn", "rule")]:
-        pairs = summary.pairs(method, rival)
-        if pairs:
-            rows.append([method, rival, *score(pairs), mean_percent_over(pairs).mean])
+def _ours_overall(summary: Summary, published: str, theirs: Collection[str]) -> Table:
+    """The wins and losses of our methods against the published one and the best, and of the policy against the rule."""
+    matches = {(method, published): summary.pairs(method, published) for method in OURS}
+    matches |= {(method, BEST): against_best(summary, method, theirs) for method in OURS}
+    matches["gnn", "rule"] = summary.pairs("gnn", "rule")
+    rows = [[*names, *score(pairs), mean_percent_over(pairs).mean] for names, pairs in matches.items() if pairs]
     return Table("Our methods over all cases", SCORE_COLUMNS, rows)

@@ -1,20 +1,14 @@
 """Redo the PAS paper's Tables XI and XII on the built-in wmfs01-15, and say which of its claims hold there.
 
+Both are made for `sacp`, the literal reading of SACP, and for `sacp-plus`, the most favourable one.
 At full size this takes many hours, nearly all of them for the MILP.
 """
 
 from argparse import ArgumentParser, Namespace
 
 from pas_env.instances.suite import builtin
-from pas_lab.cli.papers.comparison import (
-    Finding,
-    add_options,
-    beats,
-    claims_table,
-    compare,
-    means_table,
-    plan_comparison,
-)
+from pas_lab.cli.papers.claims import Finding, beats, claims_table
+from pas_lab.cli.papers.comparison import add_options, compare, means_table, plan_comparison
 from pas_lab.evaluation.statistics import score
 from pas_lab.evaluation.summary import Summary
 from pas_lab.evaluation.trials import Trial
@@ -26,7 +20,7 @@ MILP_SECONDS = dict(zip(SUITE, [3600] * 5 + [7200] * 5 + [14400] * 5, strict=Tru
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_options(parser, [*RIVALS, "sacp", "sacp-cp"], runs=10)
+    add_options(parser, [*RIVALS, "sacp", "sacp-cp", "sacp-plus", "sacp-plus-cp"], runs=10)
 
 
 def run(args: Namespace) -> int:
@@ -41,22 +35,26 @@ def trials(args: Namespace) -> list[Trial]:
 def tables(summary: Summary) -> dict[str, Table]:
     """The paper's tables, and the verdicts on its claims."""
     findings = (
-        ("1.1 Most Q are negative", _most_q_are_negative(summary)),
+        ("1.1 Most Q are negative", _most_q_are_negative(summary, "sacp")),
         ("1.2 All methods reach the optimum on wmfs01-02", _all_reach_the_optimum(summary)),
         ("1.3 The MILP finds no schedule on wmfs04-15", _milp_finds_nothing(summary)),
         ("2.1 SACP beats SACP-CP on most instances", beats(summary, "sacp", "sacp-cp")),
+        ("1.1 for sacp-plus", _most_q_are_negative(summary, "sacp-plus")),
+        ("2.1 for sacp-plus", beats(summary, "sacp-plus", "sacp-plus-cp")),
     )
     title = f"The paper's claims, on {len(summary.files)} of our {len(SUITE)} instances (its sizes, not its data)"
     return {
         "table-xi": means_table("Table XI: mean makespans", summary, "sacp", RIVALS),
         "table-xii": means_table("Table XII: with and without critical paths and points", summary, "sacp", ["sacp-cp"]),
+        "table-xi-plus": means_table("Table XI for sacp-plus", summary, "sacp-plus", RIVALS),
+        "table-xii-plus": means_table("Table XII for sacp-plus", summary, "sacp-plus", ["sacp-plus-cp"]),
         "claims": claims_table(title, findings),
     }
 
 
-def _most_q_are_negative(summary: Summary) -> Finding:
-    """Whether SACP is better in most of its comparisons with a rival on an instance."""
-    scores = {rival: score(summary.pairs("sacp", rival)) for rival in RIVALS}
+def _most_q_are_negative(summary: Summary, method: str) -> Finding:
+    """Whether a reading of SACP is better in most of its comparisons with a rival on an instance."""
+    scores = {rival: score(summary.pairs(method, rival)) for rival in RIVALS}
     negative = sum(counts.better for counts in scores.values())
     total = sum(counts.total for counts in scores.values())
     each = ", ".join(f"{rival} {counts.better}/{counts.total}" for rival, counts in scores.items())
