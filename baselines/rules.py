@@ -68,7 +68,6 @@ class Rule(IntEnum):
 
 
 DEFERRING = {Rule.REGRET_DEFERRED: REGRET_WEIGHTS, Rule.ATC_DEFERRED: ATC_WEIGHTS}
-START_RULES = [rule for rule in Rule if rule not in DEFERRING]  # `search` and `cpsat` start from the best of these.
 
 
 def dispatch(rule: Rule, state: ShopState, run: Run) -> Result:
@@ -83,7 +82,7 @@ def dispatch(rule: Rule, state: ShopState, run: Run) -> Result:
 
 
 def best_schedule(state: ShopState, run: Run) -> Schedule:
-    """The best of `run.start` and of the schedules of `START_RULES`, for a method that improves on a schedule."""
+    """The best of `run.start` and of the schedules of all rules, for a method that improves on a schedule."""
     shop = pack(state)
     rules = suited_rules(shop) + other_rules(shop)
     plans = plans_of_rules(shop, rules, run, Deadline(run, shop).seconds, needs_one=run.start is None)
@@ -95,12 +94,12 @@ def best_schedule(state: ShopState, run: Run) -> Schedule:
 
 def suited_rules(shop: Shop) -> list[Rule]:
     """The rules that are made for the shop's objective."""
-    return [Rule.ATC, Rule.EDD] if shop.by_tardiness else [Rule.REGRET]
+    return [Rule.ATC, Rule.ATC_DEFERRED, Rule.EDD] if shop.by_tardiness else [Rule.REGRET, Rule.REGRET_DEFERRED]
 
 
 def other_rules(shop: Shop) -> list[Rule]:
-    """The rest of `START_RULES`."""
-    return [rule for rule in START_RULES if rule not in suited_rules(shop)]
+    """All the rest."""
+    return [rule for rule in Rule if rule not in suited_rules(shop)]
 
 
 def plans_of_rules(shop: Shop, rules: list[Rule], run: Run, until: float, needs_one: bool) -> list[tuple[float, Table]]:

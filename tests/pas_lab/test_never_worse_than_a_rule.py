@@ -7,7 +7,7 @@ from itertools import compress, product
 import numpy as np
 import pytest
 
-from baselines.rules import START_RULES, Rule, best_schedule
+from baselines.rules import best_schedule
 from baselines.search import SearchParameters, search
 from baselines.search.parameters import StageParameters
 from pas_env import Result, Run, ShopState, Week, check, read_schedule, write_instance
@@ -18,7 +18,7 @@ from pas_lab.inputs import load_policy
 from tests.mixed_shops import FEATURES, mixed_shop
 from tests.shops import interrupt
 
-RULES = [name for name, entry in METHODS.items() if entry.rule and Rule[entry.rule] in START_RULES]
+RULES = [name for name, entry in METHODS.items() if entry.rule]
 IMPROVERS = ["search", "gnn-search", "cpsat", "gnn-beam"]
 POLICY = load_policy(IMPROVERS, None)
 SWITCHES = [{feature} for feature in FEATURES if feature not in REAL_CELL_FEATURES] + [REAL_CELL_FEATURES]
