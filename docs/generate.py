@@ -11,7 +11,7 @@ from importlib import import_module
 from pathlib import Path
 
 from pas_env import FEATURES, WMFS
-from pas_env.envs.observation.features import EDGE_FEATURES, EDGE_WEIGHTS, PLAIN_FEATURES
+from pas_env.envs.observation.features import EDGE_FEATURES, EDGE_WEIGHTS, FURTHER_FEATURES, PLAIN_FEATURES
 from pas_lab import METHODS
 from pas_lab.cli import COMMANDS
 
@@ -37,6 +37,14 @@ def _table(headings: list[str], rows: Iterable[Iterable[object]]) -> str:
 def features() -> Iterator[str]:
     """The columns of each array of the observation."""
     return _column_tables(FEATURES)
+
+
+def further_features() -> Iterator[str]:
+    """The columns that `features="extended"` appends."""
+    for array, columns in FURTHER_FEATURES.items():
+        if columns:
+            yield f"### `{array}`"
+            yield _table(["name", "meaning"], ([f"`{name}`", meaning] for name, meaning in columns.items()))
 
 
 def plain_features() -> Iterator[str]:
@@ -118,5 +126,6 @@ def api(package: str) -> Iterator[str]:
 
 
 GENERATORS = {
-    each.__name__: each for each in (features, plain_features, edge_features, methods, sizes, commands, example, api)
+    each.__name__: each
+    for each in (features, further_features, plain_features, edge_features, methods, sizes, commands, example, api)
 }

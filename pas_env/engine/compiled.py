@@ -1,4 +1,4 @@
-"""How the project uses Numba: four decorators, and tables with named columns.
+"""How the project uses Numba: five decorators, and tables with named columns.
 
 Compiled code works on named tuples of tables. A table is a NumPy record array, so `jobs[3].ready` reads the same in
 compiled code as in Python. Compiled functions release the GIL, and do not check their indices. In the
@@ -51,6 +51,11 @@ def shared(function: _Function) -> _Function:
 def allocating(function: _Function) -> _Function:
     """Compile a function that makes arrays or uses lists. A `kernel` cannot call it."""
     return _compile(EntryPoint, function, _nrt=True)
+
+
+def shared_allocating(function: _Function) -> _Function:
+    """Compile a large `allocating` function once for all its callers."""
+    return _compile(SharedEntryPoint, function, _nrt=True)
 
 
 def _compile(kind: type[EntryPoint], function: Callable, **options: bool) -> Any:

@@ -42,6 +42,7 @@ STATUS = columns(
     defer_unloads=np.bool_,
     full_graph=np.bool_,
     plain_features=np.bool_,
+    extended_features=np.bool_,
     edge_features=np.bool_,
     shaped=np.bool_,  # whether `dispatch` gives the shaped reward
     # Its state
@@ -53,6 +54,7 @@ STATUS = columns(
     reprice_at=np.int64,  # once so few operations are left
     estimate=np.float64,  # of the objective, exact once the plan is finished; without prices, the objective so far
     first_estimate=np.float64,
+    revisions=np.float64,  # the sum of the estimate's jumps when prices were renewed
     charged=np.float64,  # minus the sum of the unshaped rewards
     **SUMMARY_COLUMNS,
 )
@@ -93,6 +95,7 @@ def new_episode(shop: Shop, mode: Mode, view: View = DEFAULT_VIEW, shaped: bool 
     status.window, status.choose_stations, status.defer_unloads = mode
     status.full_graph = view.graph == "full"
     status.plain_features = view.features == "plain"
+    status.extended_features = view.features == "extended"
     status.edge_features = view.edge_features
     status.shaped = shaped
     episode = Episode(
@@ -151,6 +154,7 @@ def undo_all(episode: Episode) -> None:
     status.left = len(shop.operations)
     status.has_prices = False
     status.charged = 0.0
+    status.revisions = 0.0
     for resource in episode.routes.resources:
         resource.end = 0
     for index in range(len(shop.jobs)):
@@ -272,11 +276,14 @@ def _renew_prices(episode: Episode) -> None:
     status = episode.status[0]
     if status.has_prices and status.left > status.reprice_at:
         return
+    before = linear_estimate(episode.routes, episode.jobs, status)
     if not status.has_prices:
         reset_prices(episode.shop, episode.partial, episode.routes, episode.jobs)
     for done in range(1 if status.has_prices else FIRST_ROUNDS):
         # The first rounds take the plain mean of their routes.
         step_size = STEP_SIZE if status.has_prices else max(STEP_SIZE, 1 / (done + 1))
         update_prices(episode.shop, episode.partial, episode.routes, episode.jobs, status, status.now, step_size)
+    if status.has_prices:
+        status.revisions += linear_estimate(episode.routes, episode.jobs, status) - before
     status.has_prices = True
     status.reprice_at = status.left - MIN_PRICE_LIFETIME - status.left // PRICE_LIFETIME_DIVISOR

@@ -40,7 +40,8 @@ class PasEnv(gymnasium.Env[Observation, np.integer | int]):
         defer_unloads: Leave a workpiece on its pallet after processing. Its unload is then a step of its own, offered
             beside going on with the same pallet, so that a station is booked only when the time has come.
         graph: "next" shows each job's ready operation and the one after it, and "full" every remaining operation.
-        features: "priced" includes the prices of jobs and resources, and "plain" has only times and counts.
+        features: "priced" includes the prices of jobs and resources, "extended" appends what the shipped policy
+            needs to look one step ahead, and "plain" has only times and counts.
         edge_features: Whether edges show their processing, load and unload times. By default they do unless both
             `graph` and `features` have their defaults.
         reward: "estimate" pays the fall in a forecast of the objective. "increase" pays minus the increase in the

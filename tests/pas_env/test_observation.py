@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from pas_env import InputError, Job, ShopState, builtin
+from pas_env import Closure, InputError, Job, ShopState, builtin
 from pas_env.envs.observation.graph import (
     BARRED_STATIONS,
     FORK,
@@ -25,6 +25,7 @@ from tests.mixed_shops import mixed_shop
 from tests.shops import op, shop
 
 VIEWS = [View(*options) for options in product(["next", "full"], ["priced", "plain"], [False, True])]
+VIEWS += [View("next", "extended"), View("full", "extended")]
 
 
 def precedences(links):
@@ -169,6 +170,42 @@ def test_plain_features_with_the_unshaped_reward_need_no_prices():
         makespan = unshaped.schedule().makespan
     assert shaped.episode.routes.resources.price.any()
     assert not unshaped.episode.routes.resources.price.any()
+
+
+def test_extended_features_begin_with_the_default_ones():
+    both = zip(random_states(range(8)), random_states(range(8), features="extended"), strict=True)
+    for default, extended in both:
+        wider = extended.observe()
+        for name, array in default.observe().items():
+            assert np.array_equal(array, wider[name][..., : array.shape[-1]]), name
+
+
+def extended(instance, array, name, quarters=False):
+    """A column of the first observation, in units."""
+    view = View(features="extended")
+    column = Play(ShopState(instance), features="extended").observe()[array][
+        :, list(view.feature_names[array]).index(name)
+    ]
+    return pytest.approx((column / (1 - abs(column) / LIMIT) * (4 if quarters else 1)).tolist(), abs=1e-3)
+
+
+def test_jobs_queue_behind_those_that_are_due_earlier():
+    jobs = [Job(name, (op(M1=10),), due=due) for name, due in (("A", 25), ("B", 5), ("C", 10))]
+    instance = shop(*jobs, pallets=(), objective="weighted-tardiness")  # The unit is 10. They end at 30, 10, 20.
+    assert extended(instance, "operations", "lateness_by_due", quarters=True) == [0.5, 0.5, 1]
+    assert extended(instance, "operations", "due_slack", quarters=True) == [1.5, -0.5, 0]
+
+
+def test_a_candidate_knows_how_much_of_it_falls_into_the_night():
+    instance = shop([op("F2", M1=9)], calendar=(Closure(("S1", "S2"), 4, 30),))  # The unit is 10. It runs from 1 to 10.
+    assert extended(instance, "shop", "closes", quarters=True) == [0.4]
+    assert extended(instance, "candidates", "closed_time") == [0.6]
+    assert extended(instance, "candidates", "stranded", quarters=True) == [2]
+
+
+def test_extended_features_need_those_of_the_edges():
+    with pytest.raises(InputError, match="edge_features cannot be False"):
+        View(features="extended", edge_features=False)
 
 
 @pytest.mark.parametrize("option", ["graph", "features", "edge_features"])

@@ -80,6 +80,15 @@ def pallet_wait(episode: Episode, operation: Row, ready: int, barred: int) -> fl
 
 
 @inlined
+def cost_after(episode: Episode, step: Row) -> float:
+    """The cost of a job's cheapest route once a candidate is taken."""
+    route = episode.routes.fits[step.fit]
+    if step.defers:
+        return route.cost_after
+    return episode.routes.fits[episode.shop.fits[step.fit].onward].cost if step.keep else route.cost_released
+
+
+@inlined
 def _write_what_follows(episode: Episode, step: Row, row: Row) -> None:
     """How the job is likely to go on after the candidate."""
     shop = episode.shop
@@ -157,14 +166,8 @@ def _write_job_costs(episode: Episode, step: Row, row: Row) -> None:
     cost = 0.0  # of the load and the processing
     if step.option != NONE:
         cost = processing_cost(shop, routes, step.option, holding) + load * rate
-    if step.defers:
-        cost_after = route.cost_after
-    elif step.keep:
-        cost_after = routes.fits[fit.onward].cost
-    else:
-        cost_after = route.cost_released
     cheapest = routes.operations[step.operation].cost if operation.grouped else forecast.cost_to_go
-    row.priced_regret = squash(cost + cost_after - cheapest, shop.unit)
+    row.priced_regret = squash(cost + cost_after(episode, step) - cheapest, shop.unit)
     row.queue_jump = squash(forecast.rank * (cost + unload * rate - own.rate * duration), shop.unit)
     row.job_gain = squash(own.price * duration, shop.unit)
     row.job_cost = squash(own.price * (step.unload_end - max(own.free, step.load_start) - duration), shop.unit)

@@ -179,3 +179,44 @@ EDGE_FEATURES = {
         "unload": "the time of an unload after it",
     },
 }
+
+_FURTHER_RESOURCE_FEATURES = {
+    "incoming": "the work that the cheapest routes bring to it, each operation counted less the later it comes",
+    "late_weight": "with weighted tardiness: the weight of the late jobs that it holds up, in quarters",
+}
+# The columns that `features="extended"` appends to `FEATURES` and to `EDGE_FEATURES`.
+FURTHER_FEATURES: dict[str, dict[str, str]] = {
+    "operations": {
+        "time_left": "the least time that the job needs from this operation on, clamping included, in quarters",
+        "deadline": "with weighted tardiness the job's due date, and else the horizon, in quarters",
+        "feeds": "the prices of the resources on the job's next operations, each counted less the later it comes",
+        "feeds_idle": "the same, counting those more that have little to do",
+        "weight": "with weighted tardiness: the job's weight over the mean",
+        "due_slack": "with weighted tardiness: the open time until its due date, less its work, in quarters",
+        "lateness_by_rank": "with weighted tardiness: its lateness if the jobs go by `rank`, in quarters",
+        "lateness_by_due": "the same if they go by due date",
+    },
+    "machines": _FURTHER_RESOURCE_FEATURES,
+    "pallets": _FURTHER_RESOURCE_FEATURES | {"unload": "its mean unload time"},
+    "stations": {},
+    "shop": {
+        "is_running": "1 if the plan starts after time 0, so that more jobs may come",
+        "closes": "when all stations next close, or closed, in quarters; 8 if they never do",
+        "opens": "when they open again, in quarters",
+        "late_share": "with weighted tardiness: the part of the open jobs' weight that is likely to be late",
+    },
+    "candidates": {
+        "holds": "1 if the workpiece is still on its pallet afterwards",
+        "progress": "by how much it lowers the cost of its job's cheapest route, in quarters",
+        "closed_time": "the part of its processing that lies between `closes` and `opens`",
+        "stranded": "how long it then waits for the stations to open, in quarters",
+    },
+    "machine_weights": {"regret": "how long the job would wait for its cheapest machine before it took this one"},
+    "pallet_weights": {
+        "regret": "the same for pallets, if the job is on none",
+        "regret_if_kept": "the same if it is on this one already; 8 if it cannot stay there",
+        "hold": "how long it would hold the pallet after the load",
+    },
+}
+EXTENDED_FEATURES = {kind: names | FURTHER_FEATURES[kind] for kind, names in FEATURES.items()}
+EXTENDED_EDGE_FEATURES = {kind: names | FURTHER_FEATURES[kind] for kind, names in EDGE_FEATURES.items()}

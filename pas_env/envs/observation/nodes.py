@@ -11,7 +11,8 @@ from pas_env.engine.routes import pallet_row
 from pas_env.engine.shop import Shop, is_eligible
 from pas_env.envs.episode import Episode
 from pas_env.envs.observation.edges import write_edges
-from pas_env.envs.observation.features import FEATURES, PLAIN_FEATURES
+from pas_env.envs.observation.extended import write_further_features
+from pas_env.envs.observation.features import EXTENDED_FEATURES, FEATURES, PLAIN_FEATURES
 from pas_env.envs.observation.graph import (
     BARRED_STATIONS,
     CANDIDATES,
@@ -40,6 +41,7 @@ from pas_env.envs.observation.priced import write_priced_features
 from pas_env.envs.observation.rows import prefetch
 
 _PRICED_WIDTH = len(FEATURES["operations"])
+_EXTENDED_WIDTH = len(EXTENDED_FEATURES["operations"])
 _PLAIN_WIDTH = len(PLAIN_FEATURES["operations"])
 
 
@@ -116,14 +118,17 @@ def observe(episode: Episode, graph: Graph) -> None:
         write_plain_features(episode, graph)
     else:
         write_priced_features(episode, graph)
+    if status.extended_features:
+        write_further_features(episode, graph)
 
 
 @inlined
 def _has_view(graph: Graph, status: Row) -> bool:
     """Whether the arrays have the widths of the episode's view. No later write checks its index."""
+    width = _EXTENDED_WIDTH if status.extended_features else _PRICED_WIDTH
     return (
-        graph.operations.shape[1] == (_PLAIN_WIDTH if status.plain_features else _PRICED_WIDTH)
-        and (graph.operation_links.shape[1] > SUCCESSOR + 1) == status.full_graph
+        graph.operations.shape[1] == (_PLAIN_WIDTH if status.plain_features else width)
+        and (graph.operation_links.shape[1] > BARRED_STATIONS) == status.full_graph
         and (graph.machine_weights.shape[1] > TO_RESOURCE + 1) == status.edge_features
     )
 

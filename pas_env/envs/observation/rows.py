@@ -21,14 +21,15 @@ def row_types(features: dict[str, dict[str, str]]) -> list[np.dtype]:
 
 
 def _row_at(_: Any, array: Any, index: Any, row_type: Any) -> Any:
-    """In compiled code, `array.view(row_type)[index, 0]` without that call's checks, which would outweigh the work."""
+    """In compiled code, the first columns of `array[index]` as a row of `row_type`. Nothing is checked."""
     if array.layout != "C":
         return None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(array)(context, builder, args[0]).data
-        rows = builder.bitcast(data, context.get_value_type(signature.return_type))
-        return builder.gep(rows, [args[1]])
+        matrix = context.make_array(array)(context, builder, args[0])
+        row = context.cast(builder, args[1], signature.args[1], types.intp)
+        first_cell = builder.gep(matrix.data, [builder.mul(row, builder.extract_value(matrix.shape, 1))])
+        return builder.bitcast(first_cell, context.get_value_type(signature.return_type))
 
     return row_type.dtype(array, index, row_type), generate
 
@@ -55,6 +56,12 @@ def squash(amount: float, unit: float) -> np.float32:
     """About amount / unit while that is small, and never beyond ±LIMIT."""
     value = np.float32(amount)
     return value / (np.float32(unit) + abs(value) * np.float32(1 / LIMIT))
+
+
+@inlined
+def unsquash(feature: Any) -> float:
+    """The amount, in units, that `squash` has turned into a feature."""
+    return feature / max(np.float32(1e-6), np.float32(1) - abs(feature) * np.float32(1 / LIMIT))
 
 
 @inlined
