@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numba import typeof
+from numba.extending import is_jitted
 
 from agents.network.inference import Layers, forward
 from agents.network.ragged import graph_from
@@ -93,11 +95,17 @@ class Actor(ABC):
 class CompiledActor(Actor):
     """The shipped network. It plays one rollout after another in compiled code, which is faster than in lockstep."""
 
-    view = View()
     batch_size = 1
 
-    def __init__(self, layers: Layers) -> None:
+    def __init__(self, layers: Layers, view: View) -> None:
         self.layers = layers
+        self.view = view
+
+    def compile_network(self) -> None:
+        """Compile the forward pass alone, which is a third of all that playing needs."""
+        graph = empty_graph(Capacity._make([1] * len(Capacity._fields)), view=self.view)
+        if is_jitted(forward):
+            cast(Any, forward).compile((typeof(self.layers), typeof(graph)))
 
     def evaluate(self, graphs: Graph) -> tuple[np.ndarray, np.ndarray]:
         return _forward_all(self.layers, graphs)
@@ -110,7 +118,7 @@ class CompiledActor(Actor):
         give_up: GiveUp | None = None,
     ) -> bool:
         for index, rollout in enumerate(rollouts):
-            graph = empty_graph(rollout.capacity)
+            graph = empty_graph(rollout.capacity, view=self.view)
             numbers = uniforms[index] if uniforms else np.zeros(len(rollout.steps))
             first = 0
             end = 1 if give_up else len(numbers)

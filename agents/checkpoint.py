@@ -26,6 +26,8 @@ from pas_env.model.errors import InputError
 POLICY_FORMAT = "pas-policy/1"
 GUIDE_FORMAT = "pas-guide/1"
 SHIPPED = Path(__file__).parent / "weights"
+# The checksums of the policies that releases have shipped. A run that started from one must still resume.
+SHIPPED_BEFORE = ("f5c33198117ffafc77eea34b304e242e2bceafe32d00fac968e498f29e4fc744",)
 
 Tensors = dict[str, np.ndarray]
 Guide = dict[str, Weights]  # by objective
@@ -174,7 +176,9 @@ def _match_network(folder: Path, stored: _StoredNetwork, network: str | NetworkC
 
 
 def _feature_names(architecture: AnyArchitecture) -> dict[str, list[str]]:
-    features = FEATURES if isinstance(architecture, Architecture) else architecture.view.feature_names
+    features = architecture.view.feature_names
+    if isinstance(architecture, Architecture) and not architecture.afterstates:
+        features = FEATURES
     return {kind: list(names) for kind, names in features.items()}
 
 

@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ from agents.network.inference import compile_layers
 from agents.rollout import SUPPORTED_FEATURES, choose_all, new_rollout
 from pas_env.engine.packing import pack
 from pas_env.engine.plan import to_schedule
-from pas_env.envs.observation.graph import CANDIDATES, Graph, view_of
+from pas_env.envs.observation.graph import CANDIDATES, DEFAULT_VIEW, Graph, view_of
 from pas_env.model.errors import InputError
 from pas_env.model.instance import Instance
 from pas_env.model.schedule import Schedule
@@ -105,6 +106,14 @@ class Policy:
         weights = sorted((name, array.tobytes()) for name, array in tensors.items())
         return hashlib.sha256(repr((describe(self.architecture), weights)).encode()).hexdigest()[:12]
 
+    @cached_property
+    def first_stage(self) -> "Policy":
+        """This policy without the review of afterstates, if it has one. That reads the default observation."""
+        if not (isinstance(self.architecture, Architecture) and self.architecture.afterstates):
+            return self
+        architecture = replace(self.architecture, afterstates=False)
+        return Policy(architecture, {name: self.weights[name] for name in architecture.shapes()})
+
     def solve(self, problem: Instance | ShopState) -> Schedule:
         """Make a schedule in one greedy pass, which takes the network's best candidate at each step.
 
@@ -124,7 +133,8 @@ class Policy:
         """Choose a legal action.
 
         Args:
-            observation: Of an environment or a vector environment with this policy's `env_options`.
+            observation: Of an environment or a vector environment with this policy's `env_options`. The shipped
+                policy also takes the default observation, and then chooses by its `first_stage`, which is weaker.
             rng: To sample the action with. By default the best one is taken.
 
         Returns:
@@ -133,8 +143,7 @@ class Policy:
         Raises:
             InputError: If the observation is of another kind.
         """
-        graphs = self._graphs(observation)
-        scores = self._scores(graphs)
+        graphs, scores = self._scores(observation)
         if rng is None:
             actions = choose_all(scores, graphs.counts, 0.0, np.zeros(len(graphs.counts)))
         else:
@@ -145,7 +154,7 @@ class Policy:
         """Score the candidates.
 
         Args:
-            observation: Of an environment with this policy's `env_options`.
+            observation: As for `act`.
 
         Returns:
             The logit of each legal action. For a vector environment, those of one copy after another.
@@ -153,22 +162,22 @@ class Policy:
         Raises:
             InputError: If the observation is of another kind.
         """
-        return self._scores(self._graphs(observation))
+        _, scores = self._scores(observation)
+        return scores
 
-    def _graphs(self, observation: Mapping[str, np.ndarray]) -> Graph:
+    def _scores(self, observation: Mapping[str, np.ndarray]) -> tuple[Graph, np.ndarray]:
+        """A network never sees the empty graph of an episode that has ended."""
         graphs = ragged.from_observation(observation)
-        if view_of(observation) != self.actor.view:
+        view = view_of(observation)
+        actor = self.first_stage.actor if view == DEFAULT_VIEW else self.actor
+        if view != actor.view:
             options = ", ".join(f"{name}={value!r}" for name, value in self.env_options.items())
             raise InputError(f"this policy reads the observations of an environment with {options}")
-        return graphs
-
-    def _scores(self, graphs: Graph) -> np.ndarray:
-        """A network never sees the empty graph of an episode that has ended."""
         offered = graphs.counts[:, CANDIDATES]
         if not len(graphs.candidates):
-            return np.zeros(0, np.float32)
-        scores, _ = self.actor.evaluate(graphs._replace(counts=graphs.counts[offered > 0]))
-        return scores
+            return graphs, np.zeros(0, np.float32)
+        scores, _ = actor.evaluate(graphs._replace(counts=graphs.counts[offered > 0]))
+        return graphs, scores
 
 
 def greedy_schedules(policy: Policy, states: Sequence[ShopState], give_up: GiveUp | None = None) -> list[Schedule]:
@@ -184,12 +193,15 @@ def greedy_schedules(policy: Policy, states: Sequence[ShopState], give_up: GiveU
 
 def describe(architecture: AnyArchitecture) -> dict[str, Any]:
     """What tells a network from others, as JSON."""
-    return asdict(architecture) if isinstance(architecture, Architecture) else architecture.describe()
+    if not isinstance(architecture, Architecture):
+        return architecture.describe()
+    # A network of one stage is described as it was before there were two, so that stored runs still match it.
+    return {name: value for name, value in asdict(architecture).items() if name != "afterstates" or value}
 
 
 def _new_actor(architecture: AnyArchitecture, weights: Tensors, device: str) -> Actor:
     if isinstance(architecture, Architecture):
-        return CompiledActor(compile_layers(architecture, weights))
+        return CompiledActor(compile_layers(architecture, weights), architecture.view)
     from agents.network.wrapper import TorchActor  # Only here is torch needed.
 
     return TorchActor(architecture, weights, device)

@@ -40,9 +40,9 @@ class Rollout(NamedTuple):
 
 
 def new_rollout(shop: Shop, view: View, mode: Mode = SOLVING_MODE, shaped: bool | None = None) -> Rollout:
-    """A rollout at its start. `shaped` asks for the price-based reward, which by default only priced features get."""
+    """A rollout at its start. `shaped` asks for the price-based reward, which by default plain features do not get."""
     if shaped is None:
-        shaped = view.features == "priced"
+        shaped = view.features != "plain"
     episode = new_episode(shop, mode, view, shaped)
     capacity = Capacity._make(map(int, capacity_for(episode)))
     max_steps = 2 * len(shop.operations)
@@ -64,11 +64,12 @@ class Decisions(NamedTuple):
     step: np.ndarray  # the number of steps before it
     left: np.ndarray  # operations
     estimate: np.ndarray  # of the objective; without the shaped reward, that of what is booked so far
+    revisions: np.ndarray  # the part of that which renewals of the prices have made
 
     def first(self, number: int) -> "Decisions":
         """A view of the first so many."""
         graphs = first_graphs(self.graphs, number)
-        return Decisions(self.rollouts[:number], graphs, self.step[:number], self.left[:number], self.estimate[:number])
+        return Decisions(self.rollouts[:number], graphs, *(array[:number] for array in self[2:]))
 
 
 def decision_buffer(capacities: Sequence[Capacity], view: View) -> Decisions:
@@ -77,7 +78,7 @@ def decision_buffer(capacities: Sequence[Capacity], view: View) -> Decisions:
     total = Capacity._make(np.sum(capacities, axis=0).tolist())
     graphs = empty_graph(total, view=view)._replace(counts=np.zeros((size, len(total)), np.int32))
     rollouts, steps, left = np.zeros((3, size), np.int64)
-    return Decisions(rollouts, graphs, steps, left, np.zeros(size))
+    return Decisions(rollouts, graphs, steps, left, *np.zeros((2, size)))
 
 
 class Lockstep:
@@ -135,6 +136,7 @@ def write_decision(rollout: Rollout, decisions: Decisions, row: int, starts: np.
     decisions.step[row] = rollout.length[0]
     decisions.left[row] = status.left
     decisions.estimate[row] = status.estimate if status.shaped else status.charged
+    decisions.revisions[row] = status.revisions
     return graph
 
 

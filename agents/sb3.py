@@ -19,7 +19,7 @@ from agents.network.architecture import Architecture
 from agents.network.custom import CustomArchitecture, NetworkClass
 from agents.network.wrapper import new_network
 from agents.policy import Policy, describe
-from pas_env.envs.observation.graph import View, view_of
+from pas_env.envs.observation.graph import DEFAULT_VIEW, EXTENDED_VIEW, view_of
 from pas_env.envs.vector import PasVectorEnv
 from pas_env.model.errors import InputError
 
@@ -32,7 +32,8 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
     """The shipped kind of network, or your own, for `MaskablePPO`. Give its keywords as `policy_kwargs`.
 
     Its weights do not depend on the spaces, so they move between shop sizes: `adopt(other.export())`. Observations
-    must not be normalised, so use `VecNormalize(envs, norm_obs=False)`.
+    must not be normalised, so use `VecNormalize(envs, norm_obs=False)`. With `features="extended"`, the shipped kind
+    has its second stage.
 
     Args:
         *args: Those of sb3-contrib's policies.
@@ -70,11 +71,14 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         """Take the weights of a policy.
 
         Args:
-            policy: One with the same network, such as the shipped policy.
+            policy: One with the same network, such as the shipped policy. With the default observation, its first
+                stage is taken.
 
         Raises:
             InputError: If its network is another.
         """
+        if self._architecture.view == DEFAULT_VIEW:
+            policy = policy.first_stage
         theirs = describe(policy.architecture)
         ours = describe(self._architecture)
         if theirs != ours:
@@ -145,10 +149,11 @@ class GraphPolicy(MaskableMultiInputActorCriticPolicy):
         self._architecture: AnyArchitecture
         if self._keywords["network"] is not None:
             self._architecture = CustomArchitecture.find(self._keywords["network"], asdict(view))
-        elif view == View():
-            self._architecture = Architecture(self._keywords["width"], self._keywords["rounds"])
+        elif view in (DEFAULT_VIEW, EXTENDED_VIEW):
+            width = self._keywords["width"]
+            self._architecture = Architecture(width, self._keywords["rounds"], afterstates=view == EXTENDED_VIEW)
         else:
-            raise InputError("the shipped kind of network reads only the default observation: give a network= too")
+            raise InputError("the shipped kind of network cannot read this observation: give a network= too")
         self.network = new_network(self._architecture)
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.network.trained_parameters(), **settings)

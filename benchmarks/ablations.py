@@ -20,20 +20,21 @@ from agents.training.mixes import DEFAULT_MIX, MIXES
 from pas_env import WMFS
 from pas_lab.cli.commands.train import rule
 
+WHOLE = Architecture(afterstates=True)
 NEVER_DEFERS = "no deferred unloads"
 # The network, and the changed settings. Validation always defers unloads, so it cannot select in a run that never does.
 ABLATIONS = {
-    "whole": (Architecture(), {}),
-    "no message passing": (Architecture(rounds=0), {}),
-    "no regret": (Architecture(blind_to=("regret", "priced_regret")), {}),
-    "no imitation": (Architecture(), {"stages": (("ppo", 1),)}),
-    NEVER_DEFERS: (Architecture(), {"booked_share": 1.0, "validate_every": 10**9}),
+    "whole": (WHOLE, {}),
+    "no message passing": (replace(WHOLE, rounds=0), {}),
+    "no afterstates": (replace(WHOLE, afterstates=False), {}),
+    "no imitation": (WHOLE, {"stages": (("ppo", 1),)}),
+    NEVER_DEFERS: (WHOLE, {"booked_share": 1.0, "validate_every": 10**9}),
 }
 TEST_SEED = (0, 0, 2)  # apart from the streams of training and of validation
 
 
 def solve_without_deferring(policy, instance):
-    env = gymnasium.make("PAS-v0", instance=instance).unwrapped
+    env = gymnasium.make("PAS-v0", instance=instance, **policy.env_options).unwrapped
     observation, _ = env.reset()
     ended = False
     while not ended:
@@ -65,9 +66,8 @@ if __name__ == "__main__":
     parser.add_argument("--plot", type=Path)
     parser.add_argument(
         "--mix",
-        choices=sorted(MIXES.keys() - {"streams"}),
+        choices=sorted(MIXES.keys() - {"streams", "everything"}),
         default=DEFAULT_MIX,
-        help="the shipped policy trained on general",
     )
     args = parser.parse_args()
 

@@ -17,7 +17,9 @@ from agents.network.architecture import (
     VALUE_SCALE,
     Architecture,
 )
-from pas_env.engine.compiled import NONE, allocating, inlined, kernel
+from agents.network.dense import add, add_to_all, as_matrix, linear, relu
+from agents.network.review_inference import FirstStage, ReviewLayers, compile_review, review
+from pas_env.engine.compiled import NONE, allocating, inlined, kernel, shared_allocating
 from pas_env.envs.observation.features import FEATURES
 from pas_env.envs.observation.graph import (
     CANDIDATES,
@@ -38,13 +40,13 @@ from pas_env.envs.observation.graph import (
     Graph,
 )
 
-_BLOCK = 128  # rows in one matrix product: few enough that BLAS starts no threads of its own
+_SHOP_FEATURES = len(FEATURES["shop"])
 # Positions in ROUND_LAYERS
 _MACHINE_ROOT, _TO_MACHINES, _PALLET_ROOT, _TO_PALLETS, _OPERATION_ROOT, _FROM_MACHINES, _FROM_PALLETS = range(7)
 
 
 class Layers(NamedTuple):
-    """Each layer is one matrix, (inputs + 1, outputs), whose last row is the bias."""
+    """The layers, as `agents.network.dense` takes them."""
 
     embed_operations: np.ndarray
     embed_machines: np.ndarray
@@ -63,32 +65,39 @@ class Layers(NamedTuple):
     critic: np.ndarray
     value: np.ndarray
     rounds: np.ndarray  # (rounds, ROUND_LAYERS, width + 1, width)
+    review: ReviewLayers
 
 
 def compile_layers(architecture: Architecture, weights: dict[str, np.ndarray]) -> Layers:
     """A checkpoint's tensors in the form that `forward` takes."""
+    view = architecture.view  # The first stage ignores the further columns of an extended one.
+    widths = {f"embed_{kind}": layout.width for kind, layout in view.layout.items()}
+    widths["from_candidate"] = view.layout["candidates"].width
 
     def matrix(name: str) -> np.ndarray:
-        return np.ascontiguousarray(np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]]))
+        return as_matrix(weights, name, widths.get(name, 0))
 
     rounds = np.zeros((architecture.rounds, len(ROUND_LAYERS), architecture.width + 1, architecture.width), np.float32)
     for index in range(architecture.rounds):
         rounds[index] = [matrix(f"rounds.{index}.{name}") for name in ROUND_LAYERS]
-    layers = Layers(**{name: matrix(name) for name in architecture.layers()}, rounds=rounds)
+    matrices = {name: matrix(name) for name in architecture.layers()}
+    matrices["rule"] = np.pad(matrices["rule"], [(0, 0), (0, widths["from_candidate"] - matrices["rule"].shape[1])])
+    second_stage = compile_review(architecture, weights)
+    layers = Layers(**matrices, rounds=rounds, review=second_stage)
     hidden_features = [list(FEATURES["candidates"]).index(name) for name in architecture.blind_to]
     layers.from_candidate[hidden_features] = 0
     layers.rule[:, hidden_features] = 0
     return layers
 
 
-@allocating
+@shared_allocating
 def forward(layers: Layers, graph: Graph) -> tuple[np.ndarray, float]:
     """The scores of a graph's candidates, and the value of its state."""
     counts = graph.counts
-    operations = _relu(_linear(layers.embed_operations, graph.operations[: counts[OPERATIONS]]))
-    machines = _relu(_linear(layers.embed_machines, graph.machines[: counts[MACHINES]]))
-    pallets = _relu(_linear(layers.embed_pallets, graph.pallets[: counts[PALLETS]]))
-    stations = _relu(_linear(layers.embed_stations, graph.stations[: counts[STATIONS]]))
+    operations = relu(linear(layers.embed_operations, graph.operations[: counts[OPERATIONS]]))
+    machines = relu(linear(layers.embed_machines, graph.machines[: counts[MACHINES]]))
+    pallets = relu(linear(layers.embed_pallets, graph.pallets[: counts[PALLETS]]))
+    stations = relu(linear(layers.embed_stations, graph.stations[: counts[STATIONS]]))
 
     # Message passing, from operations to resources and back
     machine_edges = (graph.machine_edges[: counts[MACHINE_EDGES]], graph.machine_weights)
@@ -97,45 +106,40 @@ def forward(layers: Layers, graph: Graph) -> tuple[np.ndarray, float]:
         own = layers.rounds[index]
         machines = _update_resources(own[_MACHINE_ROOT], own[_TO_MACHINES], machines, operations, machine_edges)
         pallets = _update_resources(own[_PALLET_ROOT], own[_TO_PALLETS], pallets, operations, pallet_edges)
-        operations = _linear(own[_OPERATION_ROOT], operations)
-        _send(operations, _linear(own[_FROM_MACHINES], machines), machine_edges, TARGET, SOURCE, TO_OPERATION)
-        _send(operations, _linear(own[_FROM_PALLETS], pallets), pallet_edges, TARGET, SOURCE, TO_OPERATION)
-        _relu(operations)
+        operations = linear(own[_OPERATION_ROOT], operations)
+        _send(operations, linear(own[_FROM_MACHINES], machines), machine_edges, TARGET, SOURCE, TO_OPERATION)
+        _send(operations, linear(own[_FROM_PALLETS], pallets), pallet_edges, TARGET, SOURCE, TO_OPERATION)
+        relu(operations)
 
     # The context: the shop's features, and seven pools of nodes
     summary = np.zeros((1, len(layers.context) - 1), np.float32)
-    _add(summary[0, : graph.shop.shape[1]], graph.shop[0], np.float32(1))
-    pools = summary[0, graph.shop.shape[1] :].reshape(-1, operations.shape[1])
+    add(summary[0, :_SHOP_FEATURES], graph.shop[0], np.float32(1))
+    pools = summary[0, _SHOP_FEATURES:].reshape(-1, operations.shape[1])
     for pool, nodes in enumerate((operations, machines, pallets, stations)):
         _mean_pool(pools[pool], nodes)
     _price_pool(pools[4], operations, graph.operations, OPERATION_PRICE)
     _price_pool(pools[5], machines, graph.machines, MACHINE_PRICE)
     _price_pool(pools[6], pallets, graph.pallets, PALLET_PRICE)
-    context = _relu(_linear(layers.context, summary))
+    context = relu(linear(layers.context, summary))
 
     # The actor's head, and the critic's
-    jobs = _linear(layers.from_operation, operations)
-    _add_linked(jobs, _linear(layers.from_successor, operations), graph.operation_links, SUCCESSOR)
-    _add_to_all(jobs, _linear(layers.from_context, context)[0])
+    jobs = linear(layers.from_operation, operations)
+    _add_linked(jobs, linear(layers.from_successor, operations), graph.operation_links, SUCCESSOR)
+    add_to_all(jobs, linear(layers.from_context, context)[0])
     features = graph.candidates[: counts[CANDIDATES]]
-    candidates = _linear(layers.from_candidate, features)
+    candidates = linear(layers.from_candidate, features)
     _add_linked(candidates, jobs, graph.candidate_links, OPERATION)
-    _add_linked(candidates, _linear(layers.from_machine, machines), graph.candidate_links, MACHINE)
-    _add_linked(candidates, _linear(layers.from_pallet, pallets), graph.candidate_links, PALLET)
-    hidden = _relu(_linear(layers.hidden, _relu(candidates)))
-    scores = _linear(layers.score, hidden).ravel()
-    scores += features @ _linear(layers.rule, context)[0]
-    value = _linear(layers.value, _relu(_linear(layers.critic, context)))[0, 0]
-    return np.float32(SCORE_SCALE) * scores, VALUE_SCALE * value
-
-
-@allocating
-def _linear(layer: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-    outputs = np.empty((len(inputs), layer.shape[1]), np.float32)
-    for first in range(0, len(inputs), _BLOCK):
-        np.dot(inputs[first : first + _BLOCK], layer[:-1], outputs[first : first + _BLOCK])
-    _add_to_all(outputs, layer[-1])
-    return outputs
+    _add_linked(candidates, linear(layers.from_machine, machines), graph.candidate_links, MACHINE)
+    _add_linked(candidates, linear(layers.from_pallet, pallets), graph.candidate_links, PALLET)
+    hidden = relu(linear(layers.hidden, relu(candidates)))
+    scores = linear(layers.score, hidden).ravel()
+    scores += features @ linear(layers.rule, context)[0]
+    value = linear(layers.value, relu(linear(layers.critic, context)))[0, 0]
+    scores = np.float32(SCORE_SCALE) * scores
+    if not layers.review.is_used:
+        return scores, VALUE_SCALE * value
+    first = FirstStage(operations, machines, pallets, context, hidden, scores)
+    return scores, review(layers.review, graph, first)
 
 
 @allocating
@@ -145,24 +149,15 @@ def _update_resources(
     """New embeddings of machines or pallets, from their own and from those of their operations."""
     received = np.zeros_like(resources)
     _send(received, operations, edges, SOURCE, TARGET, TO_RESOURCE)
-    resources = _linear(root, resources)
-    _add_to_all(resources.reshape(1, resources.size), _linear(message, received).ravel())
-    return _relu(resources)
-
-
-@allocating
-def _relu(values: np.ndarray) -> np.ndarray:
-    """In place."""
-    cells = values.ravel()
-    for cell in range(len(cells)):
-        cells[cell] = max(cells[cell], np.float32(0))
-    return values
+    resources = linear(root, resources)
+    add_to_all(resources.reshape(1, resources.size), linear(message, received).ravel())
+    return relu(resources)
 
 
 @kernel
 def _mean_pool(pool: np.ndarray, nodes: np.ndarray) -> None:
     for node in range(len(nodes)):
-        _add(pool, nodes[node], np.float32(1 / len(nodes)))
+        add(pool, nodes[node], np.float32(1 / len(nodes)))
 
 
 @kernel
@@ -172,7 +167,7 @@ def _price_pool(pool: np.ndarray, nodes: np.ndarray, features: np.ndarray, colum
     for node in range(len(nodes)):
         total += features[node, column]
     for node in range(len(nodes)):
-        _add(pool, nodes[node], features[node, column] / total)
+        add(pool, nodes[node], features[node, column] / total)
 
 
 @inlined
@@ -180,7 +175,7 @@ def _send(receivers: np.ndarray, senders: np.ndarray, edges: tuple, sender: int,
     """Add the weighted senders to their receivers. The last three arguments are columns of the edges' arrays."""
     ends, weights = edges
     for edge in range(len(ends)):
-        _add(receivers[ends[edge, receiver]], senders[ends[edge, sender]], weights[edge, weight])
+        add(receivers[ends[edge, receiver]], senders[ends[edge, sender]], weights[edge, weight])
 
 
 @inlined
@@ -188,16 +183,4 @@ def _add_linked(rows: np.ndarray, nodes: np.ndarray, links: np.ndarray, column: 
     """Add to each row the node that it links to, if any."""
     for row in range(len(rows)):
         if links[row, column] != NONE:
-            _add(rows[row], nodes[links[row, column]], np.float32(1))
-
-
-@inlined
-def _add_to_all(rows: np.ndarray, vector: np.ndarray) -> None:
-    for row in range(len(rows)):
-        _add(rows[row], vector, np.float32(1))
-
-
-@inlined
-def _add(total: np.ndarray, vector: np.ndarray, weight: np.float32) -> None:
-    for cell in range(len(total)):
-        total[cell] += weight * vector[cell]
+            add(rows[row], nodes[links[row, column]], np.float32(1))

@@ -1,6 +1,5 @@
 """The shipped network in torch, for training. `agents.network.inference` is the same in compiled code."""
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -13,6 +12,7 @@ from agents.network.architecture import (
     Architecture,
 )
 from agents.network.messages import EdgeBuilder, Edges, Send
+from agents.network.review import FirstStage, Review
 from agents.network.trainable import Trainable
 from pas_env.envs.observation.features import FEATURES
 from pas_env.envs.observation.graph import (
@@ -86,16 +86,22 @@ class Network(Trainable):
                 nn.init.zeros_(parameter)
             else:
                 nn.init.orthogonal_(parameter)
+        self.review = Review(architecture) if architecture.afterstates else None
+        self.learns_among_peers = architecture.afterstates
         seen = [name not in architecture.blind_to for name in FEATURES["candidates"]]
         self.register_buffer("seen", torch.tensor(seen, dtype=torch.float32), persistent=False)
 
     def forward(self, graphs: Graph) -> tuple[Tensor, Tensor]:
+        scores, values, _ = self.all_scores(graphs)
+        return scores, values
+
+    def all_scores(self, graphs: Graph) -> tuple[Tensor, Tensor, Tensor | None]:
         layer = self.get_submodule
         edges = EdgeBuilder(graphs.counts)
-        operations = layer("embed_operations")(self._tensor(graphs.operations)).relu_()
-        machines = layer("embed_machines")(self._tensor(graphs.machines)).relu_()
-        pallets = layer("embed_pallets")(self._tensor(graphs.pallets)).relu_()
-        stations = layer("embed_stations")(self._tensor(graphs.stations)).relu_()
+        operations = layer("embed_operations")(self._features(graphs, "operations")).relu_()
+        machines = layer("embed_machines")(self._features(graphs, "machines")).relu_()
+        pallets = layer("embed_pallets")(self._features(graphs, "pallets")).relu_()
+        stations = layer("embed_stations")(self._features(graphs, "stations")).relu_()
 
         machine_edges = edges.both_ways(graphs.machine_edges, graphs.machine_weights, MACHINE_EDGES, MACHINES)
         pallet_edges = edges.both_ways(graphs.pallet_edges, graphs.pallet_weights, PALLET_EDGES, PALLETS)
@@ -104,9 +110,13 @@ class Network(Trainable):
 
         nodes = {OPERATIONS: operations, MACHINES: machines, PALLETS: pallets, STATIONS: stations}
         context = self._context(graphs, edges, nodes)
-        scores = self._scores(graphs, edges, nodes, context)
+        scores, candidates = self._scores(graphs, edges, nodes, context)
         values = VALUE_SCALE * layer("value")(layer("critic")(context).relu_())[:, 0]
-        return scores, values
+        if self.review is None:
+            return scores, values, None
+        first = FirstStage(operations, machines, pallets, context, candidates, scores)
+        final_scores, values = self.review(graphs, first)
+        return final_scores, values, scores
 
     def _context(self, graphs: Graph, edges: EdgeBuilder, nodes: dict[int, Tensor]) -> Tensor:
         """A row for each graph, from the shop's features and from pools of the nodes."""
@@ -116,17 +126,22 @@ class Network(Trainable):
         pooling.append((PALLETS, edges.price_pool(PALLETS, graphs.pallets[:, PALLET_PRICE])))
         size = (len(graphs.counts), nodes[OPERATIONS].shape[1])
         pools = [self.send(nodes[kind].new_zeros(size), nodes[kind], to_graphs) for kind, to_graphs in pooling]
-        return self.get_submodule("context")(torch.cat([self._tensor(graphs.shop), *pools], 1)).relu_()
+        return self.get_submodule("context")(torch.cat([self._features(graphs, "shop"), *pools], 1)).relu_()
 
-    def _scores(self, graphs: Graph, edges: EdgeBuilder, nodes: dict[int, Tensor], context: Tensor) -> Tensor:
-        """A perceptron on each candidate and its nodes, plus a linear rule whose weights come from the context."""
+    def _scores(
+        self, graphs: Graph, edges: EdgeBuilder, nodes: dict[int, Tensor], context: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """A perceptron on each candidate and its nodes, plus a linear rule whose weights come from the context.
+
+        Also returns the perceptron's last hidden layer.
+        """
         layer = self.get_submodule
         successors = edges.linked(graphs.operation_links[:, SUCCESSOR], OPERATIONS, OPERATIONS)
         jobs = layer("from_operation")(nodes[OPERATIONS])
         jobs = self.send(jobs, layer("from_successor")(nodes[OPERATIONS]), successors)
         jobs = self.send(jobs, layer("from_context")(context), edges.broadcast(OPERATIONS))
 
-        features = self._tensor(graphs.candidates) * self.seen
+        features = self._features(graphs, "candidates") * self.seen
         candidates = layer("from_candidate")(features)
         for column, kind, messages in (
             (OPERATION, OPERATIONS, jobs),
@@ -135,10 +150,12 @@ class Network(Trainable):
         ):
             links = edges.linked(graphs.candidate_links[:, column], CANDIDATES, kind)
             candidates = self.send(candidates, messages, links)
-        scores = layer("score")(layer("hidden")(candidates.relu_()).relu_())[:, 0]
+        hidden = layer("hidden")(candidates.relu_()).relu_()
+        scores = layer("score")(hidden)[:, 0]
 
         rule = self.send(torch.zeros_like(features), layer("rule")(context), edges.broadcast(CANDIDATES))
-        return SCORE_SCALE * (scores + (features * rule).sum(1))
+        return SCORE_SCALE * (scores + (features * rule).sum(1)), hidden
 
-    def _tensor(self, array: np.ndarray) -> Tensor:
-        return torch.from_numpy(array).to(self.seen.device)
+    def _features(self, graphs: Graph, kind: str) -> Tensor:
+        """The default features of a kind of node, which are all that the first stage reads."""
+        return torch.from_numpy(getattr(graphs, kind)[:, : len(FEATURES[kind])]).to(self.seen.device)

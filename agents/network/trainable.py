@@ -16,6 +16,8 @@ from pas_env.model.errors import InputError
 class Trainable(nn.Module):
     """An actor and a critic on ragged graphs."""
 
+    learns_among_peers = False  # whether the critic is told only how states of one problem and one moment differ
+
     def forward(self, graphs: Graph) -> tuple[Tensor, Tensor]:
         """The scores (candidates of all graphs,) and the values (graphs,).
 
@@ -24,12 +26,15 @@ class Trainable(nn.Module):
         """
         raise NotImplementedError
 
+    def all_scores(self, graphs: Graph) -> tuple[Tensor, Tensor, Tensor | None]:
+        """The scores, the values, and those scores of a first stage that are to learn from the final ones, if any."""
+        scores, values = self(graphs)
+        return scores, values, None
+
     def logits(self, graphs: Graph) -> tuple[Tensor, Tensor]:
         """The scores as (graphs, most candidates), padded with -inf, and the values."""
         scores, values = self(graphs)
-        offered = graphs.counts[:, CANDIDATES, None]
-        used = torch.from_numpy(np.arange(offered.max()) < offered).to(scores.device)
-        return scores.new_full(used.shape, -torch.inf).masked_scatter(used, scores), values
+        return padded(scores, graphs.counts), values
 
     def stored_module(self) -> nn.Module:
         """The module whose `state_dict` a checkpoint holds."""
@@ -52,6 +57,13 @@ class Trainable(nn.Module):
     def _tensors(self) -> dict[str, Tensor]:
         state = self.stored_module().state_dict(keep_vars=True)
         return {name: value for name, value in state.items() if isinstance(value, Tensor) and not is_lazy(value)}
+
+
+def padded(scores: Tensor, counts: np.ndarray) -> Tensor:
+    """The scores of ragged graphs as (graphs, most candidates), padded with -inf."""
+    offered = counts[:, CANDIDATES, None]
+    used = torch.from_numpy(np.arange(offered.max()) < offered).to(scores.device)
+    return scores.new_full(used.shape, -torch.inf).masked_scatter(used, scores)
 
 
 def find_device(name: str) -> torch.device:

@@ -24,7 +24,7 @@ class Curriculum:
         name: A run resumes only with a curriculum of the same name.
         draw: Gives a training instance for a random generator, as `pas_env.Generator` and `pas_env.Week` do. To
             train online it gives a scenario, as `pas_env.online.Stream` does.
-        validation: The instances to select on or, to train online, the scenarios.
+        validation: The instances and scenarios to select on.
 
     Raises:
         InputError: If there is nothing to validate on, or `draw` cannot be called.
@@ -39,20 +39,13 @@ class Curriculum:
             raise InputError("a curriculum's draw must be a function or a generator; Curriculum.own takes a list")
         if not self.validation:
             raise InputError("a curriculum needs an instance to validate on")
-        if any(isinstance(each, Scenario) != self.is_online for each in self.validation):
-            raise InputError("a curriculum validates on instances or on scenarios, not on both")
-
-    @property
-    def is_online(self) -> bool:
-        """Whether it has scenarios, which are played in the online environment."""
-        return isinstance(self.validation[0], Scenario)
 
     @classmethod
     def generated(cls, mix: str = DEFAULT_MIX, validation_size: int = 96) -> "Curriculum":
         """Train and select on generated shops.
 
         Args:
-            mix: `general+weeks`, `general`, `weeks`, `cells`, `job-shops` or `streams`.
+            mix: `general+weeks`, `general`, `weeks`, `cells`, `job-shops`, `streams` or `everything`.
             validation_size: The number of shops to select on. They are the same in every run.
 
         Returns:

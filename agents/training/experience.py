@@ -4,6 +4,7 @@ Each takes a list of instances with a random generator for each, and plays all t
 gives for an instance does not depend on the others, so the list can be split among workers.
 """
 
+import zlib
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -14,13 +15,13 @@ from agents.network import ragged
 from agents.network.architecture import Architecture
 from agents.policy import Policy
 from agents.rollout import SOLVING_MODE, SUPPORTED_FEATURES, Lockstep, new_rollout
-from agents.training.mixes import Draw
 from agents.training.settings import Settings
 from pas_env.engine.candidates import Mode
 from pas_env.engine.compiled import columns
 from pas_env.engine.packing import pack
 from pas_env.engine.shop import Shop
-from pas_env.envs.observation.graph import CANDIDATES, Graph, View
+from pas_env.envs.observation.features import EXTENDED_FEATURES
+from pas_env.envs.observation.graph import CANDIDATES, EXTENDED_VIEW, OPERATION, OPERATIONS, Graph, View
 from pas_env.envs.replaying.api import replay
 from pas_env.model.errors import InputError
 from pas_env.model.instance import Instance
@@ -30,6 +31,8 @@ from pas_env.model.state import ShopState
 Teacher = Callable[[Instance], Schedule]
 
 SHIPPED_PRUNE_BELOW = 1e-4  # Most candidates are less likely than this.
+SHORTLIST_PRUNE_BELOW = 1e-7  # With afterstates this leaves the shortlist.
+PEER_OPERATIONS = 2
 MAX_REPLAY_GAP = 0.02
 MIN_ADVANTAGE_SCALE = 0.1  # added to the standard deviation, so that tiny differences are not blown up
 
@@ -43,12 +46,13 @@ DECISION = columns(
 
 
 class Experience(NamedTuple):
-    """Decisions: ragged graphs, and arrays of shape (decisions,). Only PPO has the last three; else they are 0."""
+    """Decisions: ragged graphs, and arrays of shape (decisions,). Only PPO has the last four; else they are 0."""
 
     graphs: Graph
     actions: np.ndarray
     probabilities: np.ndarray  # of the actions, when they were taken
     advantages: np.ndarray
+    peers: np.ndarray  # equal for decisions in one problem that have about equally many operations left
     returns: np.ndarray  # the critic's targets
 
     def select(self, chosen: np.ndarray) -> "Experience":
@@ -74,14 +78,18 @@ class Problem(NamedTuple):
 
 
 def collect(
-    stage: str, policy: Policy, teacher: Teacher, settings: Settings, draw: Draw, rngs: Sequence[np.random.Generator]
+    stage: str,
+    policy: Policy,
+    teacher: Teacher,
+    settings: Settings,
+    instances: Sequence[Instance],
+    rngs: Sequence[np.random.Generator],
 ) -> Experience | None:
-    """Draw an instance with each of `rngs`, and play them as `stage` does. None if no episode had a decision."""
+    """Play the instances as `stage` does, each with one of `rngs`. None if no episode had a decision."""
     problems = []
-    for rng in rngs:
-        instance = draw(rng)
+    for instance, rng in zip(instances, rngs, strict=True):
         if not isinstance(instance, Instance):
-            raise InputError(f"a curriculum must draw an Instance, not {type(instance).__name__}")
+            raise InputError(f"a curriculum must draw an Instance or a Scenario, not {type(instance).__name__}")
         instance.require_only(SUPPORTED_FEATURES, "training")
         mode = Mode(defer_unloads=rng.random() >= settings.booked_share)
         problems.append(Problem(instance, pack(ShopState(instance)), mode, rng))
@@ -102,16 +110,7 @@ def explore(policy: Policy, problems: Sequence[Problem], settings: Settings) -> 
     experience, episodes = sample_episodes(policy, problems, settings)
     if experience is None:
         return None
-    advantages = []
-    returns = []
-    for index, problem in enumerate(problems):
-        group = episodes[index * settings.rollouts : (index + 1) * settings.rollouts]
-        decisions = np.concatenate(group)
-        kept = decisions["kept"]
-        raw = estimate_advantages(group, objective_scale(problem.shop), settings.gae_lambda)[kept]
-        returns.append((raw + decisions["value"][kept]).astype(np.float32))
-        advantages.append(normalised(raw.astype(np.float32)))
-    return experience._replace(advantages=np.concatenate(advantages), returns=np.concatenate(returns))
+    return with_advantages(experience, episodes, [objective_scale(problem.shop) for problem in problems], settings)
 
 
 def sample_episodes(
@@ -120,7 +119,7 @@ def sample_episodes(
     """Play each problem `settings.rollouts` times. Returns the kept decisions, and each episode's `DECISION` rows."""
     view = policy.actor.view
     owners = [problem for problem in problems for _ in range(settings.rollouts)]  # the problem of each rollout
-    rollouts = [new_rollout(each.shop, view, each.mode, shaped=settings.reward == "estimate") for each in owners]
+    rollouts = [new_rollout(each.shop, view, each.mode, settings.reward != "increase") for each in owners]
     max_turns = max(len(rollout.steps) for rollout in rollouts)
     uniforms = np.zeros((len(rollouts), max_turns, 2))  # to draw the action, and whether to keep the decision
     for index, problem in enumerate(owners):
@@ -128,6 +127,8 @@ def sample_episodes(
         uniforms[index, :steps] = problem.rng.random((steps, 2))
     kept_shares = np.array([_kept_share(problem, settings) for problem in owners])
     prune_below = prune_threshold(policy, settings)
+    # The part of each rollout's revisions that does not count
+    ignored = np.array([0.0 if problem.shop.by_tardiness else 1 - settings.revision_weight for problem in owners])
 
     rows = np.zeros((len(rollouts), max_turns + 1), DECISION)
     lengths = np.zeros(len(rollouts), np.int64)
@@ -136,24 +137,51 @@ def sample_episodes(
     for decisions, turns, actions, values, probabilities in policy.actor.sample(rollouts, uniforms[:, :, 0]):
         offered = decisions.graphs.counts[:, CANDIDATES]
         likeliest = np.maximum.reduceat(probabilities, offered.cumsum() - offered)
-        is_unsure = likeliest.astype(np.float64) <= settings.skip_above
-        kept = is_unsure & (uniforms[decisions.rollouts, turns, 1] < kept_shares[decisions.rollouts])
+        kept = is_kept(likeliest, uniforms[decisions.rollouts, turns, 1], kept_shares[decisions.rollouts], settings)
         if kept.any():
             graphs = ragged.select(decisions.graphs, kept)
             parts.append(prune(graphs, actions[kept], probabilities[kept.repeat(offered)], prune_below))
             kept_rollouts.append(decisions.rollouts[kept])
         place = (decisions.rollouts, turns)
         rows["left"][place] = decisions.left
-        rows["estimate"][place] = decisions.estimate
+        rows["estimate"][place] = decisions.estimate - ignored[decisions.rollouts] * decisions.revisions
         rows["value"][place] = values
         rows["kept"][place] = kept
         np.add.at(lengths, decisions.rollouts, 1)
 
     episodes = []
     for index, rollout in enumerate(rollouts):
-        rows[index, lengths[index]] = (-1, rollout.objective, 0.0, False)
+        objective = rollout.objective - ignored[index] * rollout.episode.status[0].revisions
+        rows[index, lengths[index]] = (-1, objective, 0.0, False)
         episodes.append(rows[index, : lengths[index] + 1])
     return _in_rollout_order(parts, kept_rollouts), episodes
+
+
+def is_kept(likeliest: np.ndarray, uniforms: np.ndarray, shares: np.ndarray, settings: Settings) -> np.ndarray:
+    """Which decisions are learned from, by the probability of their best candidates and by chance."""
+    is_unsure = likeliest.astype(np.float64) <= settings.skip_above
+    return uniforms < shares * np.where(is_unsure, 1.0, settings.sure_share)
+
+
+def with_advantages(
+    experience: Experience, episodes: Sequence[np.ndarray], scales: Sequence[float], settings: Settings
+) -> Experience:
+    """Complete the experience of some problems, from their episodes' `DECISION` rows and their `objective_scale`."""
+    advantages = []
+    returns = []
+    peers = []
+    for index, scale in enumerate(scales):
+        group = episodes[index * settings.rollouts : (index + 1) * settings.rollouts]
+        decisions = np.concatenate(group)
+        kept = decisions["kept"]
+        raw = estimate_advantages(group, scale, settings.gae_lambda)[kept]
+        returns.append((raw + decisions["value"][kept]).astype(np.float32))
+        advantages.append(normalised(raw.astype(np.float32)))
+        name = zlib.crc32(decisions["estimate"].tobytes())  # of the problem, wherever it was played
+        peers.append((name << 24) + decisions["left"][kept] // PEER_OPERATIONS)
+    return experience._replace(
+        advantages=np.concatenate(advantages), returns=np.concatenate(returns), peers=np.concatenate(peers)
+    )
 
 
 def estimate_advantages(episodes: Sequence[np.ndarray], scale: float, gae_lambda: float) -> np.ndarray:
@@ -213,7 +241,9 @@ def prune_threshold(policy: Policy, settings: Settings) -> float:
     """The setting `prune_below`, or its default for this policy."""
     if settings.prune_below is not None:
         return settings.prune_below
-    return SHIPPED_PRUNE_BELOW if isinstance(policy.architecture, Architecture) else 0.0
+    if not isinstance(policy.architecture, Architecture):
+        return 0.0
+    return SHORTLIST_PRUNE_BELOW if policy.architecture.afterstates else SHIPPED_PRUNE_BELOW
 
 
 def objective_scale(shop: Shop) -> float:
@@ -250,14 +280,32 @@ def record(view: View, demonstrations: Sequence[Demonstration], settings: Settin
     parts = []
     kept_rollouts = []
     lockstep = Lockstep(rollouts, view)
-    for live, graphs, steps_taken, _, _ in lockstep:
+    for live, graphs, steps_taken, *_ in lockstep:
         actions = script[live, steps_taken]
         kept = keeps[live, steps_taken]
         if kept.any():
-            parts.append(_experience(ragged.select(graphs, kept), actions[kept]))
+            part = _experience(ragged.select(graphs, kept), actions[kept])
+            parts.append(_without_twins(part) if view == EXTENDED_VIEW else part)
             kept_rollouts.append(live[kept])
         lockstep.step(actions)
     return _in_rollout_order(parts, kept_rollouts)
+
+
+def _without_twins(experience: Experience) -> Experience:
+    """Keep one of each set of candidates that are alike, as it is chance which of them a teacher takes."""
+    graphs = experience.graphs
+    owners = ragged.owners(graphs.counts, CANDIDATES)
+    starts = ragged.first_rows(graphs.counts)
+    jobs = graphs.operations[starts[owners, OPERATIONS] + graphs.candidate_links[:, OPERATION]]
+    of_jobs = [list(EXTENDED_FEATURES["operations"]).index(name) for name in ("work", "deadline")]
+    own = [list(EXTENDED_FEATURES["candidates"]).index(name) for name in ("finish", "time", "delay", "holds")]
+    keys = np.ascontiguousarray(np.column_stack([owners, jobs[:, of_jobs], graphs.candidates[:, own]]))
+    taken = starts[:, CANDIDATES] + experience.actions
+    rows = np.concatenate([taken, np.arange(len(keys))])  # so that an action is the first of its kind
+    _, firsts = np.unique(keys[rows].view(f"V{keys.itemsize * keys.shape[1]}"), return_index=True)
+    is_kept = np.zeros(len(keys), np.float32)
+    is_kept[rows[firsts]] = 1
+    return prune(graphs, experience.actions, is_kept, 0.5)
 
 
 def _follow(teacher: Teacher, problem: Problem) -> Demonstration:
@@ -292,7 +340,8 @@ def _kept_share(problem: Problem, settings: Settings) -> float:
 
 def _experience(graphs: Graph, actions: np.ndarray) -> Experience:
     """With zeros in the arrays of PPO."""
-    return Experience(graphs, actions, *np.zeros((3, len(actions)), np.float32))
+    zeros = np.zeros(len(actions), np.float32)
+    return Experience(graphs, actions, zeros, zeros, np.zeros(len(actions), np.int64), zeros)
 
 
 def _in_rollout_order(parts: list[Experience], rollouts: list[np.ndarray]) -> Experience | None:

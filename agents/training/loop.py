@@ -14,26 +14,25 @@ import torch
 from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
-from agents.checkpoint import AnyArchitecture, check_shapes, checksum
+from agents.checkpoint import SHIPPED_BEFORE, AnyArchitecture, check_shapes, checksum
 from agents.network.architecture import Architecture
 from agents.network.custom import CustomArchitecture, NetworkClass
 from agents.network.trainable import Trainable, find_device, torch_threads
 from agents.network.wrapper import new_network
-from agents.policy import Policy, describe, greedy_schedules
+from agents.policy import Policy, describe
 from agents.training.curriculum import Curriculum, ratio
-from agents.training.experience import Experience, Teacher, collect
+from agents.training.experience import Experience, Teacher
 from agents.training.learning import learn
 from agents.training.mixes import DEFAULT_MIX, AnyDraw
-from agents.training.progress import Progress, RunFolder, stored_recipe
+from agents.training.playing import collect_any, greedy_any
+from agents.training.progress import Progress, RunFolder, has_afterstates_by_default, stored_recipe
 from agents.training.settings import Settings, budget_spent, stage_at
 from agents.training.soap import Soap
-from agents.training.streams import collect_online, greedy_online
 from pas_env.instances.suite import builtin
 from pas_env.io.files import located
 from pas_env.model.errors import InputError
 from pas_env.model.instance import Instance
 from pas_env.model.schedule import Schedule
-from pas_env.model.state import ShopState
 from pas_env.online.scenario import Scenario
 
 Mapper = Callable[[Callable, Iterable], Iterable]  # like `map`; the work may go to other threads or machines
@@ -71,7 +70,7 @@ def train(
         env_options: `graph`, `features` and `edge_features`, which choose the observation of your network as they do
             in the environments. They take precedence over the class's own attribute `env_options`.
         curriculum: The instances. By default the generated shops of `settings.mix`.
-        start: A policy whose weights to start from.
+        start: A policy whose weights to start from. It may lack the network's second stage.
         teacher: Makes the schedule of an instance for the stage `imitate`. By default the shipped policy.
         reference: Makes the schedules that validation divides by. By default the shipped policy. For an online
             curriculum it is given a scenario, and returns what was carried out.
@@ -96,14 +95,20 @@ def train(
         curriculum = Curriculum.generated(mix, settings.validation_size)
     elif settings.mix is not None:
         raise InputError("a mix of generated shops cannot be trained on together with instances of your own")
-    architecture = _find_architecture(network, env_options or {}, start)
+    start_name = checksum(start.weights) if start else None
+    stored_start = stored_recipe(out).get("start")
+    if stored_start in SHIPPED_BEFORE and start_name == checksum(_load_shipped().weights):
+        # The run started from the shipped policy of its day. It needs no start to go on, as it has its own weights.
+        start = None
+        start_name = stored_start
+    architecture = _find_architecture(network, env_options or {}, start, out)
 
     np.empty(30_000_000, np.uint8)  # Once glibc has freed a block this large, it reuses memory: 15% faster.
     with torch_threads(settings.torch_threads):
         trainer = Trainer(architecture, settings, curriculum, teacher or shipped_policy, mapper, workers)
         if start is not None:
             trainer.start_from(start)
-        return trainer.run(out, reference or shipped_policy, start)
+        return trainer.run(out, reference or shipped_policy, start_name)
 
 
 class Trainer:
@@ -130,13 +135,17 @@ class Trainer:
         self.optimiser = OPTIMISERS[settings.optimiser](self.network.trained_parameters())
 
     def start_from(self, policy: Policy) -> None:
-        """Take the weights of a policy."""
+        """Take the weights of a policy. If it lacks our second stage, that starts afresh."""
+        fresh = self.network.weights()
+        weights = policy.weights
+        if isinstance(self.architecture, Architecture):
+            weights = {name: array for name, array in fresh.items() if name.startswith("review.")} | weights
         with located("the policy to start from does not fit the network"):
-            check_shapes(policy.weights, {name: array.shape for name, array in self.network.weights().items()})
-        self.network.set_weights(policy.weights)
+            check_shapes(weights, {name: array.shape for name, array in fresh.items()})
+        self.network.set_weights(weights)
 
-    def run(self, out: Path, reference: Reference, start: Policy | None) -> Progress:
-        """Train until the budget is spent."""
+    def run(self, out: Path, reference: Reference, start: str | None) -> Progress:
+        """Train until the budget is spent. `start` is the checksum of the first weights, if they were given."""
         settings = self.settings
         folder = RunFolder(out, self._recipe(reference, start), self.architecture, self.network, self.optimiser)
         progress = folder.resume()
@@ -187,30 +196,27 @@ class Trainer:
 
     def collect(self, stage: str, draw: AnyDraw, rngs: Sequence[np.random.Generator]) -> Experience | None:
         """The decisions of the present policy, or of the teacher, on an instance for each of `rngs`."""
-        play: Callable = collect_online if self.curriculum.is_online else collect
-        task = partial(play, stage, self.policy(), self.teacher, self.settings, draw)
+        task = partial(collect_any, stage, self.policy(), self.teacher, self.settings, draw)
         parts = [part for part in self.mapper(task, _split(rngs, self.workers)) if part is not None]
         return Experience.join(parts) if parts else None
 
     def validate(self, references: Sequence[Schedule]) -> float:
         """The mean ratio of the greedy policy's objectives to those of `references`."""
         instances = self.curriculum.validation
-        states = [each if isinstance(each, Scenario) else ShopState(each) for each in instances]
-        play: Callable = greedy_online if self.curriculum.is_online else greedy_schedules
-        batches = self.mapper(partial(play, self.policy()), _split(states, self.workers))
+        batches = self.mapper(partial(greedy_any, self.policy()), _split(instances, self.workers))
         return fmean(map(ratio, instances, chain.from_iterable(batches), references))
 
     def policy(self) -> Policy:
         """A snapshot of the network, to play with."""
         return Policy(self.architecture, self.network.weights(), self.settings.device)
 
-    def _recipe(self, reference: Reference, start: Policy | None) -> dict[str, Any]:
+    def _recipe(self, reference: Reference, start: str | None) -> dict[str, Any]:
         return asdict(self.settings) | {
             "architecture": describe(self.architecture),
             "instances_from": self.curriculum.name,
             "teacher": _name(self.teacher),
             "reference": _name(reference),
-            "start": start and checksum(start.weights),
+            "start": start,
         }
 
     def warm_up(self) -> None:
@@ -226,9 +232,7 @@ class Trainer:
 
 def shipped_policy(problem: Instance | Scenario) -> Schedule:
     """The default teacher and reference. The rules would do too, but `agents` does not import `baselines`."""
-    if isinstance(problem, Scenario):
-        return greedy_online(_load_shipped(), [problem])[0]
-    return _load_shipped().solve(problem)
+    return greedy_any(_load_shipped(), [problem])[0]
 
 
 @cache
@@ -237,7 +241,7 @@ def _load_shipped() -> Policy:
 
 
 def _find_architecture(
-    network: Architecture | NetworkClass | str | None, env_options: Mapping[str, Any], start: Policy | None
+    network: Architecture | NetworkClass | str | None, env_options: Mapping[str, Any], start: Policy | None, out: Path
 ) -> AnyArchitecture:
     if network is not None and not isinstance(network, Architecture):
         inherited = start.env_options if start else {}
@@ -246,7 +250,7 @@ def _find_architecture(
         raise InputError(f"{' and '.join(env_options)} can be chosen only together with a network of your own")
     if network is None and start is not None:
         return start.architecture
-    return network or Architecture()
+    return network or Architecture(afterstates=has_afterstates_by_default(out))
 
 
 def _split(items: Sequence[_Item], parts: int) -> list[Sequence[_Item]]:

@@ -86,8 +86,8 @@ def shop_without_pallets(rng: np.random.Generator) -> Instance:
     return _flexible_job_shop(rng) if rng.random() < 0.5 else _job_shop(rng)
 
 
-def stream(rng: np.random.Generator) -> Scenario:
-    """Forty orders at a light to heavy load, with breakdowns, in a cell of any size."""
+def stream(rng: np.random.Generator, jobs: int = 40) -> Scenario:
+    """Orders at a light to heavy load, with breakdowns, in a cell of any size."""
     machines = _between(rng, 4, 12)
     pallets = _between(rng, 1.3 * machines, 2.2 * machines)
     stations = max(1, round(machines * rng.uniform(0.22, 0.36)))
@@ -95,12 +95,24 @@ def stream(rng: np.random.Generator) -> Scenario:
     generator = Stream(
         cell=cell,
         load=rng.uniform(0.5, 0.8),
-        jobs=40,
+        jobs=jobs,
         allowance=rng.uniform(1.4, 2.4),
         mtbf=_between(rng, 1500, 12_000),
         mttr=_between(rng, 40, 160),
     )
     return generator(rng)
+
+
+def everything(rng: np.random.Generator) -> Instance | Scenario:
+    """The general mix, with more job shops, and with weeks and streams."""
+    shares: dict[AnyDraw, float] = {
+        general: 0.53,
+        usual_cell: 0.12,
+        _benchmark_shop: 0.2,
+        week: 0.06,
+        _long_stream: 0.09,
+    }
+    return list(shares)[rng.choice(len(shares), p=list(shares.values()))](rng)
 
 
 MIXES: dict[str, AnyDraw] = {
@@ -110,6 +122,7 @@ MIXES: dict[str, AnyDraw] = {
     "cells": usual_cell,
     "job-shops": shop_without_pallets,
     "streams": stream,
+    "everything": everything,
 }
 DEFAULT_MIX = "general+weeks"
 
@@ -179,6 +192,20 @@ def _job_shop(rng: np.random.Generator) -> Instance:
     flexibility = _pick(rng, 1, (1, 2), (1, 3), (1, 3), (1, machines))
     jobs = min(_between(rng, 8, 30), 260 // machines)
     return Generator.job_shop(jobs, machines, flexibility)(rng)
+
+
+def _benchmark_shop(rng: np.random.Generator) -> Instance:
+    """A shop without pallets of a size that is usual in the literature. Many are classic job shops."""
+    if rng.random() < 0.3:
+        return _flexible_job_shop(rng)
+    machines = _pick(rng, 5, 10, 10, 10, 15, 15, 20)
+    jobs = min(_pick(rng, 10, 10, 15, 15, 20, 30), 400 // machines)
+    return Generator.job_shop(jobs, machines, _pick(rng, 1, 1, 1, 1, 1, (1, 2), (1, 3), (1, 3)))(rng)
+
+
+def _long_stream(rng: np.random.Generator) -> Scenario:
+    """Most of it lies between the empty start and the end, after which nothing arrives."""
+    return stream(rng, jobs=70)
 
 
 def _clamping_shop(rng: np.random.Generator) -> Instance:

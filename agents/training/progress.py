@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import torch
 
-from agents.checkpoint import AnyArchitecture, check_shapes, read_tensors, save_policy, write_tensors
+from agents.checkpoint import AnyArchitecture, Tensors, check_shapes, read_tensors, save_policy, write_tensors
 from agents.network.trainable import Trainable
 from pas_env.io.files import located, write_atomically
 from pas_env.model.errors import InputError
@@ -22,6 +22,8 @@ _BEFORE_IT_WAS_STORED = {
     "mix": "general",
     "reference": "rule",
     "reward": "estimate",
+    "revision_weight": 1.0,
+    "sure_share": 0.0,
     "skip_above": 0.98,
     "prune_below": None,
     "max_kept_operations": 400,
@@ -84,6 +86,31 @@ def stored_recipe(folder: Path) -> dict[str, Any]:
     return _BEFORE_IT_WAS_STORED | notes["recipe"]
 
 
+def has_afterstates_by_default(folder: Path) -> bool:
+    """Whether a network whose stages nobody has named has two: it does, unless the run in the folder has one."""
+    recipe = stored_recipe(folder)
+    return not recipe or recipe["architecture"].get("afterstates", False)
+
+
+def optimiser_tensors(optimiser: torch.optim.Optimizer) -> Tensors:
+    """An optimiser's state, to be saved."""
+    return {
+        f"optimiser/{index}/{name}": tensor.cpu().contiguous().numpy()
+        for index, state in optimiser.state_dict()["state"].items()
+        for name, tensor in state.items()
+    }
+
+
+def restore_optimiser(optimiser: torch.optim.Optimizer, tensors: Tensors) -> None:
+    """Take the state that `optimiser_tensors` gave. Other tensors may be among them."""
+    state: dict[int, dict[str, torch.Tensor]] = {}
+    for key, array in tensors.items():
+        if key.startswith("optimiser/"):
+            _, index, name = key.split("/")
+            state.setdefault(int(index), {})[name] = torch.tensor(array)
+    optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
+
+
 class RunFolder:
     """The files of a run. Its `recipe` is all that decides its course: the settings, the network and the instances."""
 
@@ -104,11 +131,7 @@ class RunFolder:
     def save(self, progress: Progress) -> None:
         """Save the run, and its policy if that has just proved the best."""
         weights = self.network.weights()
-        moments = {
-            f"optimiser/{index}/{name}": tensor.cpu().contiguous().numpy()
-            for index, state in self.optimiser.state_dict()["state"].items()
-            for name, tensor in state.items()
-        }
+        moments = optimiser_tensors(self.optimiser)
         notes = {"recipe": self.recipe, "progress": asdict(progress)}
         write_tensors(self.path / TRAINING_FILE, TRAINING_FORMAT, weights | moments, notes)
         if progress.best.iterations == progress.iterations:
@@ -126,18 +149,11 @@ class RunFolder:
         tensors, notes = read_tensors(self.path / TRAINING_FILE, TRAINING_FORMAT)
         self._check_recipe(_BEFORE_IT_WAS_STORED | notes["recipe"])
 
-        weights = {}
-        state: dict[int, dict[str, torch.Tensor]] = {}
-        for key, array in tensors.items():
-            if key.startswith("optimiser/"):
-                _, index, name = key.split("/")
-                state.setdefault(int(index), {})[name] = torch.tensor(array)
-            else:
-                weights[key] = array
+        weights = {key: array for key, array in tensors.items() if not key.startswith("optimiser/")}
         with located(f"{self.path} holds a run of another network"):
             check_shapes(weights, {name: array.shape for name, array in self.network.weights().items()})
         self.network.set_weights(weights)
-        self.optimiser.load_state_dict(self.optimiser.state_dict() | {"state": state})
+        restore_optimiser(self.optimiser, tensors)
 
         progress = Progress(**notes["progress"])
         progress.curve = [Validation(*row) for row in progress.curve]

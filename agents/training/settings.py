@@ -26,7 +26,15 @@ _MIN_COUNTS = {
 }
 _POSITIVE = ("minutes", "learning_rate", "clip", "max_gradient_norm")
 _NOT_NEGATIVE = ("entropy_weight", "value_weight")
-_SHARES = ("booked_share", "skip_above", "prune_below", "gae_lambda", "learning_rate_decay")
+_SHARES = (
+    "booked_share",
+    "revision_weight",
+    "sure_share",
+    "skip_above",
+    "prune_below",
+    "gae_lambda",
+    "learning_rate_decay",
+)
 _OPTIONAL = ("iterations", "minutes", "mix", "prune_below")
 
 
@@ -47,8 +55,11 @@ class Settings:
         booked_share: The share of instances played without `defer_unloads`, so that the policy can act there too.
         reward: For `ppo`. `estimate` is the environment's shaped reward, and `increase` is minus the increase of the
             partial schedule's objective.
+        revision_weight: For an instance's makespan, the part that counts of the estimate's jumps when the prices are
+            renewed. They are mostly noise, but only at 1 do the rewards sum to the objective.
         skip_above: In `ppo`, a decision whose best candidate is likelier than this is not learned from, as it has next
             to no gradient.
+        sure_share: The share of those decisions that is kept all the same, for the critic.
         prune_below: In `ppo`, candidates less likely than this are left out of the update. That is only right for a
             network that scores each candidate on its own. By default 0.0001 for the shipped network, and 0 for yours.
         max_kept_operations: Of a larger shop, only as many decisions as of this many operations are kept, at random,
@@ -84,7 +95,9 @@ class Settings:
     rollouts: int = 6
     booked_share: float = 0.06
     reward: str = "estimate"
+    revision_weight: float = 1.0
     skip_above: float = 0.98
+    sure_share: float = 0.0
     prune_below: float | None = None
     max_kept_operations: int = 400
 
@@ -111,6 +124,8 @@ class Settings:
         for name, value in vars(self).items():
             if value is not None or name not in _OPTIONAL:
                 _check(name, value)
+        if self.revision_weight != 1 and self.reward != "estimate":
+            raise InputError(f"revision_weight needs the reward estimate, not {self.reward}")
         if not self.stages:
             raise InputError("training needs a stage")
         for stage, part in self.stages:
@@ -156,6 +171,18 @@ PRESETS = {
         learning_rate=1.5e-3,
         validate_every=100,
         validation_size=300,
+    ),
+    "long": Settings(
+        minutes=45,
+        stages=(("ppo", 1),),
+        mix="everything",
+        revision_weight=0.3,
+        sure_share=0.15,
+        minibatch=768,
+        learning_rate=8e-4,
+        gae_lambda=0.88,
+        validate_every=60,
+        validation_size=200,
     ),
     "fine-tune": Settings(minutes=10, stages=(("ppo", 1),), learning_rate=5e-4, validate_every=10),
 }

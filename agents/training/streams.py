@@ -6,7 +6,6 @@ behind them, which cancels the luck of the arrivals. Only the advantages use tha
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import count
 from typing import NamedTuple
 
@@ -18,21 +17,17 @@ from agents.rollout import SOLVING_MODE, choose_all
 from agents.training.experience import (
     DECISION,
     Experience,
-    Teacher,
-    collect,
-    estimate_advantages,
-    normalised,
+    is_kept,
     objective_scale,
     prune,
     prune_threshold,
+    with_advantages,
 )
-from agents.training.mixes import AnyDraw
 from agents.training.settings import Settings
 from pas_env.engine.candidates import Mode
 from pas_env.engine.packing import pack
 from pas_env.envs.batch import ACT, OBSERVE, RESTART
 from pas_env.envs.observation.graph import CANDIDATES, Graph
-from pas_env.model.errors import InputError
 from pas_env.model.instance import Instance, Job
 from pas_env.model.schedule import Schedule
 from pas_env.model.state import ShopState
@@ -44,26 +39,14 @@ BACKLOG_JOBS = 8  # a typical number of open jobs
 STEPS_AT_A_TIME = 512  # for which random numbers are drawn
 
 
-def collect_online(
-    stage: str, policy: Policy, teacher: Teacher, settings: Settings, draw: AnyDraw, rngs: Sequence[np.random.Generator]
+def explore_online(
+    policy: Policy, scenarios: Sequence[Scenario], settings: Settings, rngs: Sequence[np.random.Generator]
 ) -> Experience | None:
-    """Like `collect`, for scenarios. A teacher knows no events, so the stages that imitate get a backlog of jobs."""
-    if stage != "ppo":
-        return collect(stage, policy, teacher, settings, partial(_draw_backlog, draw), rngs)
-    scenarios = [_as_scenario(draw(rng)) for rng in rngs]
+    """Sample several episodes of each scenario, and estimate the advantage of each action."""
     experience, episodes = _sample_episodes(policy, scenarios, settings, rngs)
     if experience is None:
         return None
-    advantages = []
-    returns = []
-    for index, scenario in enumerate(scenarios):
-        group = episodes[index * settings.rollouts : (index + 1) * settings.rollouts]
-        decisions = np.concatenate(group)
-        kept = decisions["kept"]
-        raw = estimate_advantages(group, _typical_scale(scenario), settings.gae_lambda)[kept]
-        returns.append((raw + decisions["value"][kept]).astype(np.float32))
-        advantages.append(normalised(raw.astype(np.float32)))
-    return experience._replace(advantages=np.concatenate(advantages), returns=np.concatenate(returns))
+    return with_advantages(experience, episodes, [_typical_scale(scenario) for scenario in scenarios], settings)
 
 
 def greedy_online(policy: Policy, scenarios: Sequence[Scenario]) -> list[Schedule]:
@@ -106,7 +89,7 @@ class OnlineLockstep:
         for index in range(size):
             self._batch.assign(index, scenarios[index // repeats], modes[index // repeats])
         self.events = np.zeros(size, np.int64)
-        self.costs = self._batch.outcomes["estimate"] if reward == "estimate" else self._batch.reports["paid"]
+        self.costs = self._batch.outcomes["estimate"] if reward != "increase" else self._batch.reports["paid"]
         self._actions = np.zeros(size, np.int64)
         self._deciding = np.zeros(size, bool)
 
@@ -168,8 +151,7 @@ def _sample_episodes(
         )  # turns scores into these
         offered = graphs.counts[:, CANDIDATES]
         likeliest = np.maximum.reduceat(probabilities, offered.cumsum() - offered)
-        is_unsure = likeliest.astype(np.float64) <= settings.skip_above
-        kept = is_unsure & (uniforms[number, episodes, 1] < kept_shares[episodes])
+        kept = is_kept(likeliest, uniforms[number, episodes, 1], kept_shares[episodes], settings)
         if kept.any():
             chosen = ragged.select(graphs, kept)
             parts.append(prune(chosen, actions[kept], probabilities[kept.repeat(offered)], prune_below))
@@ -200,10 +182,10 @@ def _operations_to_come(scenario: Scenario) -> list[int]:
 
 def _typical_scale(scenario: Scenario) -> float:
     """That of a typical moment, so that it does not grow with the length of the stream."""
-    return objective_scale(pack(ShopState(_backlog(scenario))))
+    return objective_scale(pack(ShopState(backlog(scenario))))
 
 
-def _backlog(scenario: Scenario) -> Instance:
+def backlog(scenario: Scenario) -> Instance:
     """The cell with its first jobs, as if they had all arrived at time 0."""
     jobs: list[Job] = list(scenario.instance.jobs)
     arrivals = [event for event in scenario.timed if isinstance(event, Arrival)]
@@ -211,15 +193,3 @@ def _backlog(scenario: Scenario) -> Instance:
         due = None if arrival.job.due is None else max(0, arrival.job.due - arrival.time)
         jobs.append(replace(arrival.job, release=0, due=due))
     return replace(scenario.instance, jobs=tuple(jobs))
-
-
-def _draw_backlog(draw: AnyDraw, rng: np.random.Generator) -> Instance:
-    return _backlog(_as_scenario(draw(rng)))
-
-
-def _as_scenario(drawn: object) -> Scenario:
-    if isinstance(drawn, Instance):
-        return Scenario(drawn)
-    if not isinstance(drawn, Scenario):
-        raise InputError(f"a curriculum must draw a Scenario or an Instance, not {type(drawn).__name__}")
-    return drawn

@@ -5,7 +5,7 @@ import multiprocessing
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, suppress
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from pas_env.engine.progress import compiling
 from pas_env.instances.suite import builtin
@@ -45,7 +45,7 @@ def warm_up(name: str, policy: "Policy | None", problem: Instance | ShopState) -
 
 @contextmanager
 def compiling_aside(name: str) -> Iterator[None]:
-    """While the block runs, compile a method that takes no policy in another process, if there is a core to spare."""
+    """While the block runs, compile the shipped network and then a method in another process, if a core is free."""
     if usable_cores() < 2:
         yield
         return
@@ -61,4 +61,8 @@ def compiling_aside(name: str) -> Iterator[None]:
 def _fill_cache(name: str) -> None:
     """Say nothing: the parent shows its own progress, and meets any fault itself when it uses the method."""
     with redirect_stderr(io.StringIO()), suppress(Exception, KeyboardInterrupt):
+        from agents.actor import CompiledActor  # Most commands need no policy.
+        from agents.policy import Policy
+
+        cast(CompiledActor, Policy.load().actor).compile_network()
         warm_up(name, None, builtin(find_method(name).example))

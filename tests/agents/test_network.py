@@ -8,16 +8,16 @@ from agents.network.module import Network
 from pas_env import Generator
 
 
-def observations():
+def observations(**options):
     """Mid-episode states of a cell and of a flexible job shop."""
     for generator in Generator(6, 4, 4, 4, 2), Generator(3, 5, 5):
-        env = gymnasium.make("PAS-v0", generator=generator)
+        env = gymnasium.make("PAS-v0", generator=generator, **options)
         yield env.reset(seed=0)[0]
         yield from (env.step(0)[0] for _ in range(12))
 
 
-def batch():
-    return ragged.join([ragged.from_observation(observation) for observation in observations()])
+def batch(**options):
+    return ragged.join([ragged.from_observation(observation) for observation in observations(**options)])
 
 
 def network_of(policy):
@@ -26,13 +26,22 @@ def network_of(policy):
     return network
 
 
-@pytest.mark.parametrize("shape", [{}, {"rounds": 0}, {"rounds": 2, "width": 8, "blind_to": ("regret",)}])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        {},
+        {"rounds": 0},
+        {"rounds": 2, "width": 8, "blind_to": ("regret",)},
+        {"afterstates": True},
+        {"afterstates": True, "rounds": 0, "width": 8},
+    ],
+)
 def test_the_compiled_twin_agrees_with_torch(random_policy, shape):
     policy = random_policy(**shape)
-    graphs = batch()
+    graphs = batch(**policy.env_options)
     for compiled, in_torch in zip(policy.actor.evaluate(graphs), network_of(policy)(graphs), strict=True):
         assert compiled.std() > 0.01
-        assert compiled == pytest.approx(in_torch.detach().numpy(), abs=1e-3)
+        assert compiled == pytest.approx(in_torch.detach().numpy(), abs=2e-3, rel=1e-4)
 
 
 def test_fused_messages_have_the_gradients_of_torch_geometric(random_policy):

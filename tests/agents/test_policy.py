@@ -26,8 +26,17 @@ def play(policy, env):
 
 def test_acting_in_the_environment_is_solving():
     policy, instance = Policy.load(), builtin("wmfs06")
-    env = gymnasium.make("PAS-v0", instance=instance, defer_unloads=True, strict=True)
+    env = gymnasium.make("PAS-v0", instance=instance, defer_unloads=True, strict=True, **policy.env_options)
     assert play(policy, env) == policy.solve(instance)
+
+
+def test_the_first_stage_answers_the_default_observation_and_still_beats_the_rule():
+    policy = Policy.load()
+    instances = [WMFS["wmfs06"](seed) for seed in range(8)]
+    played = [play(policy, gymnasium.make("PAS-v0", instance=each, defer_unloads=True)) for each in instances]
+    assert played == list(map(policy.first_stage.solve, instances))
+    rule = sum(dispatch(Rule.REGRET, ShopState(each), Run()).schedule.makespan for each in instances)
+    assert sum(schedule.makespan for schedule in played) < 0.95 * rule
 
 
 def test_acts_where_it_chooses_the_stations():
@@ -81,7 +90,7 @@ def test_a_feature_that_the_policy_has_not_declared_is_refused(method):
 
 def test_an_observation_of_another_kind_is_refused():
     observation, _ = gymnasium.make("PAS-v0", instance=builtin("wmfs04"), features="plain").reset()
-    with pytest.raises(InputError, match="features='priced'"):
+    with pytest.raises(InputError, match="features='extended'"):
         Policy.load().act(observation)
 
 
@@ -91,8 +100,10 @@ def test_solving_imports_no_torch():
     assert "agents.network.inference" in modules and "torch" not in modules
 
 
-def test_a_saved_policy_makes_the_same_choices(random_policy, tmp_path):
-    policy, instance = random_policy(width=8, rounds=2, blind_to=("regret",)), builtin("wmfs05")
+@pytest.mark.parametrize("afterstates", [False, True])
+def test_a_saved_policy_makes_the_same_choices(random_policy, tmp_path, afterstates):
+    policy = random_policy(width=8, rounds=2, blind_to=("regret",), afterstates=afterstates)
+    instance = builtin("wmfs05")
     policy.save(tmp_path)
     loaded = Policy.load(tmp_path)
     assert loaded.architecture == policy.architecture

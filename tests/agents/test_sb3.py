@@ -48,7 +48,7 @@ def test_its_weights_move_between_shop_sizes_and_survive_saving(tmp_path):
     model.save(tmp_path / "model")
     moved = MaskablePPO(GraphPolicy, large)
     moved.policy.load_state_dict(MaskablePPO.load(tmp_path / "model").policy.state_dict())
-    assert play(moved, large) == Policy.load().solve(builtin("wmfs05"))
+    assert play(moved, large) == Policy.load().first_stage.solve(builtin("wmfs05"))
 
 
 def test_normalised_observations_are_refused_with_the_remedy():
@@ -65,7 +65,7 @@ def test_a_network_of_ones_own_trains_and_is_exported(tmp_path):
     after = Policy.load(tmp_path, "hgnn")
     assert after.digest != before.digest
     assert play(model, env) == after.solve(env.unwrapped.instance)
-    with pytest.raises(InputError, match="reads only the default observation"):
+    with pytest.raises(InputError, match="cannot read this observation"):
         MaskablePPO(GraphPolicy, env)
 
 
@@ -122,3 +122,12 @@ def test_a_native_vector_environment_gives_what_its_own_does():
     assert cut_short == {False, True}
     with pytest.raises(InputError, match="SameStep"):
         as_vec_env(gymnasium.make_vec("PAS-v0", instance=SHOP))
+
+
+def test_with_extended_features_it_has_the_whole_shipped_network():
+    env = gymnasium.make("PAS-v0", instance=builtin("wmfs05"), features="extended", defer_unloads=True)
+    model = MaskablePPO(GraphPolicy, env, n_steps=16, batch_size=16, n_epochs=1)
+    model.policy.adopt(Policy.load())
+    assert play(model, env) == Policy.load().solve(builtin("wmfs05"))
+    model.learn(16)
+    assert model.policy.export().architecture.afterstates

@@ -7,8 +7,11 @@ import pytest
 
 import agents
 from agents import Architecture, Curriculum, Policy, Settings
-from agents.training.streams import collect_online, greedy_online
-from pas_env import Generator, InputError, Job
+from agents.checkpoint import read_tensors
+from agents.training.playing import collect_any
+from agents.training.progress import TRAINING_FILE, TRAINING_FORMAT
+from agents.training.streams import greedy_online
+from pas_env import Generator, Job
 from pas_env.online import Arrival, Scenario, Stream
 from pas_lab.cli import main
 from tests.agents.test_training import Small
@@ -27,7 +30,7 @@ TRAP = Scenario(
 
 def explore(policy, scenario, **settings):
     settings = replace(ONE_ITERATION, rollouts=8, skip_above=1, prune_below=0, **settings)
-    return collect_online("ppo", policy, None, settings, lambda rng: scenario, [np.random.default_rng(0)])
+    return collect_any("ppo", policy, None, settings, lambda rng: scenario, [np.random.default_rng(0)])
 
 
 @pytest.fixture
@@ -69,6 +72,13 @@ def test_the_command_trains_on_streams(tmp_path, capsys):
     assert "the streams mix" in (tmp_path / "policy.json").read_text(encoding="utf-8")
 
 
-def test_a_curriculum_is_online_or_not():
-    with pytest.raises(InputError, match="not on both"):
-        Curriculum("mixed", STREAM, [STREAM(0), STREAM(0).instance])
+def test_instances_and_scenarios_mix_and_give_the_same_weights_with_any_workers(tmp_path):
+    def draw(rng):
+        return STREAM(rng) if rng.random() < 0.5 else STREAM.cell(rng)
+
+    curriculum = Curriculum("mixed", draw, [STREAM(0), STREAM.cell(0)])
+    settings = replace(ONE_ITERATION, instances=5)
+    runs = [agents.train(tmp_path / str(n), settings=settings, curriculum=curriculum, workers=n) for n in (1, 3)]
+    assert runs[0].decisions == runs[1].decisions > 50
+    weights = [read_tensors(tmp_path / str(n) / TRAINING_FILE, TRAINING_FORMAT)[0] for n in (1, 3)]
+    np.testing.assert_equal(*weights)

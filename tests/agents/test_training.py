@@ -14,7 +14,8 @@ import agents
 from agents import Architecture, Curriculum, Policy, Settings
 from agents.actor import Actor, CompiledActor
 from agents.checkpoint import checksum, read_tensors
-from agents.training.experience import DECISION, collect, estimate_advantages
+from agents.training.experience import DECISION, estimate_advantages
+from agents.training.playing import collect_any
 from agents.training.progress import TRAINING_FORMAT
 from agents.training.settings import PRESETS
 from baselines.rules import Rule, dispatch
@@ -68,15 +69,31 @@ def final_state(folder):
     return checksum(read_tensors(folder / "training.safetensors", TRAINING_FORMAT)[0])
 
 
-@pytest.mark.parametrize("network", [None, Small], ids=["shipped", "own"])
+@pytest.mark.parametrize("network", [Architecture(), Small], ids=["first stage", "own"])
 @pytest.mark.parametrize("stage", ["imitate", "ppo", "best"])
 def test_each_stage_learns(tmp_path, stage, network):
     progress = train(tmp_path, replace(BRIEF, stages=((stage, 1),)), network)
-    policy = Policy.load(tmp_path, network)
+    policy = Policy.load(tmp_path, Small if network is Small else None)
     ratio = np.mean([policy.solve(instance).makespan / rule(instance).makespan for instance in UNSEEN])
     assert progress.curve[0].ratio > 1.25
     assert ratio < 1.1
     assert list((tmp_path / "tensorboard").iterdir())
+
+
+def test_the_critic_learns_what_afterstates_are_worth(tmp_path):
+    """With the actor's own weights put back, all that is left of the training is the critic's advice."""
+    cell = Generator(8, 5, 5, 5, 2)
+    settings = replace(BRIEF, iterations=10, stages=(("ppo", 1),), learning_rate=1e-3, gae_lambda=0.8, sure_share=1)
+    train(tmp_path, settings, curriculum=Curriculum("cells", cell, [cell(0)]))
+    architecture = Architecture(afterstates=True)
+    tensors, _ = read_tensors(tmp_path / "training.safetensors", TRAINING_FORMAT)
+    untrained = {name: np.zeros(shape, np.float32) for name, shape in architecture.shapes().items()}
+    advised = untrained | {name: tensors[name] for name in untrained if "critic" in name or "facts" in name}
+    totals = [
+        sum(Policy(architecture, each).solve(cell(seed)).makespan for seed in range(60))
+        for each in (advised, untrained)
+    ]
+    assert totals[0] < 0.99 * totals[1]
 
 
 @pytest.mark.parametrize("network", ["hgnn", "daniel"])
@@ -166,7 +183,7 @@ def test_advantages_are_relative_to_the_other_episodes_at_the_same_progress():
 def test_stored_probabilities_are_those_of_the_stored_graphs(prune_below):
     policy = Policy.load()
     settings = Settings(prune_below=prune_below)
-    played = collect("ppo", policy, rule, settings, SHOP, np.random.default_rng(0).spawn(3))
+    played = collect_any("ppo", policy, rule, settings, SHOP, np.random.default_rng(0).spawn(3))
     assert len(played.actions) > 20
     for index, action in enumerate(played.actions):
         scores, _ = policy.actor.evaluate(played.select([index]).graphs)
@@ -177,7 +194,7 @@ def test_the_shipped_network_samples_alone_as_it_would_in_lockstep(monkeypatch):
     def play():
         shop = Generator(10, 12, 5, 5, 2)  # It has more decisions than come from compiled code at a time.
         settings = Settings(rollouts=2, max_kept_operations=60)
-        return collect("ppo", Policy.load(), rule, settings, shop, np.random.default_rng(0).spawn(2))
+        return collect_any("ppo", Policy.load(), rule, settings, shop, np.random.default_rng(0).spawn(2))
 
     alone = play()
     monkeypatch.setattr(CompiledActor, "sample", Actor.sample)
@@ -187,8 +204,8 @@ def test_the_shipped_network_samples_alone_as_it_would_in_lockstep(monkeypatch):
 
 def test_the_plain_reward_is_learned_from_too(tmp_path):
     settings = replace(BRIEF, stages=(("ppo", 1),), iterations=6)
-    progress = train(tmp_path / "plain", replace(settings, reward="increase"))
-    train(tmp_path / "shaped", settings)
+    progress = train(tmp_path / "plain", replace(settings, reward="increase"), Architecture())
+    train(tmp_path / "shaped", settings, Architecture())
     assert progress.best.ratio < progress.curve[0].ratio - 0.15
     assert final_state(tmp_path / "plain") != final_state(tmp_path / "shaped")
 

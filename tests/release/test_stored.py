@@ -59,6 +59,13 @@ def test_a_training_run_resumes(stored):
     assert [row["iterations"] for row in after[len(before) :]] == ["3"]
 
 
+def test_a_run_that_started_from_the_policy_shipped_then_resumes(stored):
+    command = "train --out tuned --mix job-shops --validation-size 1 --instances 1 --start"
+    assert pas_lab.main([*command.split(), "released-policy", "--iterations", "1"]) == 0
+    assert pas_lab.main([*command.split(), "shipped", "--iterations", "2"]) == 0
+    assert [row["iterations"] for row in rows(Path("tuned/curve.csv"))] == ["0", "1", "2"]
+
+
 @pytest.mark.parametrize(
     ("folder", "command"),
     [

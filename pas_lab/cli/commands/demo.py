@@ -51,7 +51,7 @@ def run(args: Namespace) -> int:
 
 
 def _compile_side_by_side() -> None:
-    """If the rule has to be compiled, so have the other two. SACP then takes a second core."""
+    """If the rule has to be compiled, so have the other two. The network and SACP then take a second core."""
     example = builtin(SHOPS[0])
     if warm_up("rule", None, example):
         with compiling_aside("sacp"):

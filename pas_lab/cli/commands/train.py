@@ -55,12 +55,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     add("--network", metavar="FILE.py:CLASS", help=f"a torch module, or a baseline: {', '.join(BASELINES)}")
     add("--graph", choices=("next", "full"), help="show it each job's next two operations, or all that remain")
-    add("--features", choices=("priced", "plain"), help="plain features are times and counts, without prices")
+    add(
+        "--features",
+        choices=("priced", "extended", "plain"),
+        help="plain features are times and counts, without prices",
+    )
     add("--edge-features", action=argparse.BooleanOptionalAction, help="show it the times on the edges")
 
     add = parser.add_argument_group("the shipped kind of network").add_argument
     add("--width", type=int, help=f"of the embeddings (default: {Architecture.width})")
     add("--rounds", type=int, help=f"of message passing (default: {Architecture.rounds})")
+    add(
+        "--afterstates",
+        action=argparse.BooleanOptionalAction,
+        help="the second stage (default: that of --start, or on)",
+    )
     add("--blind-to", nargs="+", metavar="FEATURE", help="candidate features to hide, for ablations")
 
     _add_settings(parser.add_argument_group("settings, with the values of the preset quick"))
@@ -183,14 +192,23 @@ def _stage(text: str) -> tuple[str, float]:
 
 
 def _network(args: argparse.Namespace, start: Policy | None) -> Architecture | str | None:
-    shape = _given(args, "width", "rounds", "blind_to")
+    shape = _given(args, "width", "rounds", "blind_to", "afterstates")
     if not shape:
         return args.network
+    flags = " and ".join("--" + name.replace("_", "-") for name in shape)
     if args.network:
-        raise InputError("--width, --rounds and --blind-to shape the shipped kind of network, not that of --network")
+        raise InputError(f"{flags} can only shape the shipped kind of network, not that of --network")
+    if start and shape != {"afterstates": True}:
+        raise InputError(
+            f"{flags} cannot change the checkpoint that training starts from, except to add a second stage"
+        )
     if start:
-        raise InputError("--width, --rounds and --blind-to cannot change the checkpoint that training starts from")
-    return Architecture(**shape | {"blind_to": tuple(args.blind_to or ())})
+        assert isinstance(start.architecture, Architecture)
+        return replace(start.architecture, afterstates=True)
+    from agents.training.progress import has_afterstates_by_default  # The help need not wait for torch.
+
+    usual = {"afterstates": has_afterstates_by_default(args.out)}
+    return Architecture(**usual | shape | {"blind_to": tuple(args.blind_to or ())})
 
 
 def _teacher(args: argparse.Namespace) -> Any:

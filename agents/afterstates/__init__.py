@@ -1,0 +1,1 @@
+"""The states that candidates lead to, and what the shipped network's second stage sees of them."""
