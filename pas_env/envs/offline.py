@@ -17,6 +17,7 @@ from pas_env.envs.options import Options
 from pas_env.envs.sources import Problem, Source, read_problem
 from pas_env.envs.spaces import fitting_episode
 from pas_env.envs.transition import Candidate
+from pas_env.envs.typed_lists import put, repeated
 from pas_env.model.instance import Instance
 from pas_env.model.schedule import Schedule
 
@@ -53,7 +54,7 @@ class OfflineBatch(Batch[Problem]):
         if problem is not self._problems[index]:
             self._episodes[index] = fitting_episode(problem, self.options, self.capacity)
             self._problems[index] = problem
-            _put(self._compiled, index, self._episodes[index])
+            put(self._compiled, index, self._episodes[index])
         self._sources[index] = source
 
     def snapshot(self, index: int) -> Callable[[], Schedule]:
@@ -74,9 +75,9 @@ class OfflineBatch(Batch[Problem]):
         return describe_in(self._problems[index], self._episodes[index].candidates[row])
 
     def _link(self) -> None:
-        self._compiled = _repeated(self._episodes[0], len(self._episodes))
+        self._compiled = repeated(self._episodes[0], len(self._episodes))
         for index in range(1, len(self._episodes)):
-            _put(self._compiled, index, self._episodes[index])
+            put(self._compiled, index, self._episodes[index])
 
 
 def describe_in(problem: Problem, step: Row) -> Candidate:
@@ -86,19 +87,6 @@ def describe_in(problem: Problem, step: Row) -> Candidate:
     remainder = state.remainders[job]
     number = remainder.numbers[step.operation - shop.jobs[job].first]
     return describe(step, shop, state.instance, remainder.job.name, number)
-
-
-@allocating
-def _repeated(episode: Episode, size: int) -> List:
-    episodes = List()
-    for _ in range(size):
-        episodes.append(episode)
-    return episodes
-
-
-@allocating
-def _put(episodes: List, index: int, episode: Episode) -> None:
-    episodes[index] = episode
 
 
 @allocating

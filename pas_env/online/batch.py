@@ -23,6 +23,7 @@ from pas_env.envs.options import Options
 from pas_env.envs.sources import Source, read_problem
 from pas_env.envs.spaces import fitting_episode
 from pas_env.envs.transition import Candidate
+from pas_env.envs.typed_lists import put, repeated
 from pas_env.model.instance import Instance
 from pas_env.model.schedule import Schedule
 from pas_env.online.compiled.cell import Cell, current_episode
@@ -160,32 +161,19 @@ class OnlineBatch(Batch[Start]):
 
     def _set_run(self, index: int, run: Run) -> None:
         self.runs[index] = run
-        _put(self._compiled, index, run.cell)
+        put(self._compiled, index, run.cell)
 
     def _link(self) -> None:
-        self._compiled = _repeated(self.runs[0].cell, len(self.runs))
+        self._compiled = repeated(self.runs[0].cell, len(self.runs))
         for index, run in enumerate(self.runs):
             if run is not self.runs[0]:
-                _put(self._compiled, index, run.cell)
+                put(self._compiled, index, run.cell)
 
     def __getstate__(self) -> dict:
         return super().__getstate__() | {"_catalogues": deque(maxlen=MAX_KEPT_CATALOGUES)}
 
 
 # These two are not shared with `pas_env.envs.offline`, whose cache on disk must not name a class of a higher layer.
-@allocating
-def _repeated(cell: Cell, size: int) -> List:
-    cells = List()
-    for _ in range(size):
-        cells.append(cell)
-    return cells
-
-
-@allocating
-def _put(cells: List, index: int, cell: Cell) -> None:
-    cells[index] = cell
-
-
 @allocating
 def _advance(
     cells: List,
