@@ -36,6 +36,9 @@ NEIGHBOURHOODS = "interleave_search: true  use_lns_only: true  linearization_lev
 FEW_WORKERS = 'num_full_subsolvers: 1  subsolvers: "no_lp"  linearization_level: 0'
 MANY_WORKERS = 8  # from here on, the solver's own mix of tree searches has room
 TREE_SHARE = 0.25
+# Up to here the tree needs no help. And on so small a model, the presolve of a neighbourhood has been seen to loop for
+# ever in OR-Tools 9.15, where nothing can stop it.
+MAX_TINY_OPERATIONS = 20
 MAX_TREE_OPERATIONS = 1000  # beyond, tree search only takes time and memory
 # With due dates and closed periods, that size comes sooner, and the solver's first neighbourhoods are too large.
 MAX_TREE_OPERATIONS_WITH_SHIFTS = 100
@@ -90,6 +93,8 @@ class IntervalModel(ShopModel):
 
         Only in turn does a run repeat exactly. The solver's own interleaving would starve the neighbourhoods.
         """
+        if len(self.operations) <= MAX_TINY_OPERATIONS:
+            return [Phase(COMMON + TREE)]
         has_shifts = self.shop.by_tardiness and self.state.instance.calendar
         if has_shifts and len(self.operations) > MAX_TREE_OPERATIONS_WITH_SHIFTS:
             return [Phase(COMMON + SMALL_NEIGHBOURHOODS + NEIGHBOURHOODS)]

@@ -1,6 +1,7 @@
 """CP-SAT and the MILP: known optima, and agreement with each other from any state."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from pas_env.checker import check
 from pas_env.instances.generator import Generator
 from pas_env.instances.suite import builtin
 from pas_env.instances.weeks import Week
+from pas_env.io.formats import read_instance, read_schedule
 from pas_env.model.errors import UnsupportedError
 from pas_env.model.instance import Instance, Job, Operation, Pallet, Setup
 from pas_env.model.method import Run
@@ -166,3 +168,10 @@ def test_milp_without_time_has_only_a_bound():
 def test_milp_refuses_what_would_not_fit_in_memory():
     with pytest.raises(UnsupportedError, match=r"wmfs14.*rows"):
         milp(ShopState(builtin("wmfs14")), Run())
+
+
+def test_a_tiny_state_on_which_the_solvers_neighbourhood_search_never_ended():
+    folder = Path(__file__).parent / "endless-presolve"
+    start = read_schedule(folder / "start.json")
+    state = ShopState.during(read_instance(folder / "instance.json"), start, 506, (Outage("M3", 184, 306),))
+    assert not check(state, cpsat(state, Run(iterations=2, start=start)).schedule)
