@@ -65,6 +65,7 @@ class Decisions(NamedTuple):
     left: np.ndarray  # operations
     estimate: np.ndarray  # of the objective; without the shaped reward, that of what is booked so far
     revisions: np.ndarray  # the part of that which renewals of the prices have made
+    leverage: np.ndarray  # what it gains if the whole shop is delayed by a unit, or 0 if that is not known
 
     def first(self, number: int) -> "Decisions":
         """A view of the first so many."""
@@ -78,7 +79,7 @@ def decision_buffer(capacities: Sequence[Capacity], view: View) -> Decisions:
     total = Capacity._make(np.sum(capacities, axis=0).tolist())
     graphs = empty_graph(total, view=view)._replace(counts=np.zeros((size, len(total)), np.int32))
     rollouts, steps, left = np.zeros((3, size), np.int64)
-    return Decisions(rollouts, graphs, steps, left, *np.zeros((2, size)))
+    return Decisions(rollouts, graphs, steps, left, *np.zeros((3, size)))
 
 
 class Lockstep:
@@ -137,6 +138,7 @@ def write_decision(rollout: Rollout, decisions: Decisions, row: int, starts: np.
     decisions.left[row] = status.left
     decisions.estimate[row] = status.estimate if status.shaped else status.charged
     decisions.revisions[row] = status.revisions
+    decisions.leverage[row] = status.leverage * rollout.episode.shop.unit
     return graph
 
 

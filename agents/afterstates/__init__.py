@@ -1,1 +1,1 @@
-"""The states that candidates lead to, and what the shipped network's second stage sees of them."""
+"""Judging the state that a decision leads to. The policy and the guide of the beam both do it with this."""

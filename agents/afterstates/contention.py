@@ -13,6 +13,7 @@ import numpy as np
 from agents.afterstates.demands import DEMAND, EDGE, Demands
 from agents.afterstates.lanes import LANES, Lanes, load, maximum, minimum, spread, store, where
 from pas_env.engine.compiled import NONE, Row, Table, allocating, columns, inlined, shared
+from pas_env.envs.queues import NIGHT_PACE
 
 # The features of a slot, as rows of `States.features`. Waits include the regret of the choice that shortens them.
 FREE = 0  # how long until it is free; for a held pallet, until it is likely to be released
@@ -94,10 +95,16 @@ def new_states(slots: Slots, demands: int, edges: int, features: np.ndarray) -> 
     )
 
 
-@shared
+@inlined
 def describe(states: States, messages: bool) -> None:
     """Write the features of the shop and of all slots but the stations. Without `messages` is for ablations."""
-    present = states.present[: _list_present(states)]
+    exchange_messages(states, states.present[: list_present(states)], messages)
+    finish_features(states)
+
+
+@shared
+def exchange_messages(states: States, present: Table, messages: bool) -> None:
+    """The first half of `describe`. It leaves the slots' features as plain times."""
     _hold_pallets(states, present)
     now = _next_start(states, present)
     store(states.now, 0, now)
@@ -110,6 +117,12 @@ def describe(states: States, messages: bool) -> None:
         for each in present:
             _meet_rivals(states, each)
     _describe_shop(states, now, station)
+
+
+@shared
+def finish_features(states: States) -> None:
+    """The second half of `describe`, which scales them."""
+    now = load(states.now, 0)
     _scale_jobs(states, now)
     _scale_resources(states, states.slots.first_machine, states.slots.first_station, now)
     _scale_resources(states, states.slots.first_pallet, states.slots.end, now)
@@ -136,23 +149,23 @@ def _add(states: States, slot: int, name: int, values: Lanes) -> None:
 
 
 @inlined
-def _squash(values: Lanes) -> Lanes:
+def squash(values: Lanes) -> Lanes:
     """About the values themselves while they are small, and never beyond ±4."""
     return values / (1 + 0.25 * maximum(values, 0 - values))
 
 
 @inlined
-def _nearness(time: Lanes) -> Lanes:
+def nearness(time: Lanes) -> Lanes:
     return 0.25 / (0.25 + time)
 
 
 @inlined
-def _lanes_of(states: States, each: Row) -> Lanes:
+def lanes_of(states: States, each: Row) -> Lanes:
     return load(states.stages, each.job) == each.demand
 
 
 @inlined
-def _list_present(states: States) -> int:
+def list_present(states: States) -> int:
     """List each job's different demands, and count them. Related states have most of them in common."""
     count = 0
     for job in range(len(states.stages)):
@@ -183,11 +196,18 @@ def _hold_pallets(states: States, present: Table) -> None:
     for each in present:
         demand = states.demands.rows[each.demand]
         if demand.pallet != NONE:
-            lanes = _lanes_of(states, each)
+            lanes = lanes_of(states, each)
             released = _when_open(states, load(states.free, each.job) + demand.stay - demand.unload) + demand.unload
             _set_in(states, lanes, demand.pallet, FREE, released)
             _add(states, demand.pallet, HELD, lanes)
             _add(states, each.job, HELD, lanes)
+
+
+@inlined
+def open_time(states: States, time: Lanes) -> Lanes:
+    """From now until then, with the next night counted as in `pas_env.envs.queues`."""
+    closed = maximum(minimum(time, states.closure[1]) - max(0, states.closure[0]), 0)
+    return time - (1 - NIGHT_PACE) * closed
 
 
 @inlined
@@ -223,7 +243,7 @@ def _next_start(states: States, present: Table) -> Lanes:
                 slot = states.demands.edges[index].slot
                 pallet = minimum(pallet, feature(states, slot, FREE))
             start = maximum(start, pallet)
-        first = minimum(first, where(_lanes_of(states, each), start, NEVER))
+        first = minimum(first, where(lanes_of(states, each), start, NEVER))
     return where(first < NEVER, maximum(first, 0), 0)
 
 
@@ -232,7 +252,7 @@ def _exchange(states: States, each: Row, now: Lanes, station: Lanes) -> None:
     """The messages along one demand's edges: first for its pallets, and then for its machines."""
     demand = states.demands.rows[each.demand]
     job = each.job
-    lanes = _lanes_of(states, each)
+    lanes = lanes_of(states, each)
     ready = maximum(load(states.free, job), now)
     unloaded = _when_open(states, maximum(ready, station)) + demand.unload
 
@@ -266,7 +286,7 @@ def _exchange(states: States, each: Row, now: Lanes, station: Lanes) -> None:
 def _note_demand(states: States, each: Row) -> None:
     demand = states.demands.rows[each.demand]
     job = each.job
-    lanes = _lanes_of(states, each)
+    lanes = lanes_of(states, each)
     _set_in(states, lanes, job, UNLOAD, spread(demand.unload * (1 - demand.keeps)))
     _set_in(states, lanes, job, STAY, spread(demand.stay))
     _set_in(states, lanes, job, TIME, spread(demand.time))
@@ -283,9 +303,9 @@ def _request(states: States, job: int, edge: Row, lanes: Lanes, arrival: Lanes, 
     share = lanes * edge.share
     _add(states, slot, WANTED, share)
     _add(states, slot, QUEUE, share * edge.time)
-    _add(states, slot, SUPPLY, share * _nearness(idle))
+    _add(states, slot, SUPPLY, share * nearness(idle))
     _add(states, slot, BLOCKING, share * wait * states.facts[job].price)
-    _add(states, slot, MATCH, share * _nearness(idle + wait))
+    _add(states, slot, MATCH, share * nearness(idle + wait))
     _set(states, slot, GAP, minimum(feature(states, slot, GAP), where(lanes, idle + edge.regret, MAX_GAP)))
     return wait
 
@@ -293,7 +313,7 @@ def _request(states: States, job: int, edge: Row, lanes: Lanes, arrival: Lanes, 
 @inlined
 def _meet_rivals(states: States, each: Row) -> None:
     demand = states.demands.rows[each.demand]
-    lanes = _lanes_of(states, each)
+    lanes = lanes_of(states, each)
     pallets = spread(0)
     for index in range(demand.first, demand.middle):
         edge = states.demands.edges[index]
@@ -319,7 +339,7 @@ def _describe_shop(states: States, now: Lanes, station: Lanes) -> None:
         booked = maximum(load(states.free, slot) - now, 0)
         last_station = maximum(last_station, now + booked)
         stations_booked += booked
-        stations_free += _nearness(2 * booked)
+        stations_free += nearness(2 * booked)
 
     unloads = spread(0)
     unloads_now = spread(0)
@@ -330,11 +350,11 @@ def _describe_shop(states: States, now: Lanes, station: Lanes) -> None:
     for job in range(slots.first_machine):
         booked = maximum(load(states.free, job) - now, 0)
         unload = feature(states, job, UNLOAD)
-        wants_load = (feature(states, job, TO_MACHINE) > 0) * _nearness(feature(states, job, PALLET_WAIT))
+        wants_load = (feature(states, job, TO_MACHINE) > 0) * nearness(feature(states, job, PALLET_WAIT))
         unloads += unload
-        unloads_now += unload * _nearness(booked)
+        unloads_now += unload * nearness(booked)
         unloads_soon += unload * maximum(1 - 2 * maximum(booked - 0.6, 0.6 - booked), 0)
-        loads_now += wants_load * _nearness(booked)
+        loads_now += wants_load * nearness(booked)
         loads_ready += wants_load * (1 - feature(states, job, HELD))
         jobs_booked += minimum(booked, MAX_WAIT)
 
@@ -343,10 +363,11 @@ def _describe_shop(states: States, now: Lanes, station: Lanes) -> None:
     for slot in range(slots.first_machine, slots.first_station):
         booked = maximum(load(states.free, slot) - now, 0)
         machines_booked += booked
-        machines_free += _nearness(booked)
+        machines_free += nearness(booked)
     idle_cost = spread(0)
     for slot in range(slots.end):
-        idle_cost += maximum(now - maximum(load(states.free, slot), 0), 0) * states.facts[slot].price
+        idle_since = open_time(states, maximum(load(states.free, slot), 0))
+        idle_cost += maximum(open_time(states, now) - idle_since, 0) * states.facts[slot].price
 
     per_machine = 1 / (slots.first_station - slots.first_machine)
     values = (
@@ -368,7 +389,7 @@ def _describe_shop(states: States, now: Lanes, station: Lanes) -> None:
         _past_closing(states, last_station),
     )
     for name in range(FEATURES):
-        _set(states, slots.end, name, _squash(values[name]))
+        _set(states, slots.end, name, squash(values[name]))
 
 
 @inlined
@@ -379,9 +400,9 @@ def _past_closing(states: States, time: Lanes) -> Lanes:
 @inlined
 def _scale_times(states: States, slot: int, now: Lanes) -> None:
     free = maximum(feature(states, slot, FREE), now)
-    _set(states, slot, FREE, _squash(free - now))
-    _set(states, slot, IS_FREE, _nearness(free - now))
-    _set(states, slot, PAST_CLOSING, _squash(_past_closing(states, free)))
+    _set(states, slot, FREE, squash(free - now))
+    _set(states, slot, IS_FREE, nearness(free - now))
+    _set(states, slot, PAST_CLOSING, squash(_past_closing(states, free)))
 
 
 @inlined
@@ -391,12 +412,12 @@ def _scale_jobs(states: States, now: Lanes) -> None:
         work = feature(states, job, WORK)
         free = feature(states, job, FREE)
         end = where(work > 0, maximum(free, now) + JOB_WAIT_FACTOR * work, free)
-        _set(states, job, LATENESS, _squash((end - deadline) / (1 + 0.15 * max(0, deadline))))
-        _set(states, job, WORK, _squash(0.25 * work))
+        _set(states, job, LATENESS, squash((end - deadline) / (1 + 0.15 * max(0, deadline))))
+        _set(states, job, WORK, squash(0.25 * work))
         _scale_times(states, job, now)
         _set(states, job, IS_FREE, feature(states, job, IS_FREE) * (work > 0))
         for name in range(PALLET_WAIT, WORK):
-            _set(states, job, name, _squash(feature(states, job, name)))
+            _set(states, job, name, squash(feature(states, job, name)))
 
 
 @inlined
@@ -405,4 +426,4 @@ def _scale_resources(states: States, first: int, end: int, now: Lanes) -> None:
         _scale_times(states, slot, now)
         for name in range(WANTED, RESOURCE_FEATURES):
             if name != GAP:
-                _set(states, slot, name, _squash(feature(states, slot, name)))
+                _set(states, slot, name, squash(feature(states, slot, name)))

@@ -19,12 +19,12 @@ def _columns(kind: str, names: str) -> np.ndarray:
     return np.array([list(EXTENDED_FEATURES[kind]).index(name) for name in names.split()])
 
 
-_OF_JOBS = _columns("operations", "price burden rank lateness weight density")
-_OF_MACHINES = _columns("machines", "price load slack late_weight")
-_OF_PALLETS = _columns("pallets", "price load slack late_weight")
+_OF_JOBS = _columns("operations", "worth burden rank queued_lateness weight density")
+_OF_MACHINES = _columns("machines", "worth load slack")
+_OF_PALLETS = _columns("pallets", "worth load slack")
 _OF_SHOP = _columns(
     "shop",
-    "horizon longest_job machine_price pallet_price station_price total_price open_jobs jobs_per_machine "
+    "horizon longest_job machine_price pallet_price station_worth total_price open_jobs jobs_per_machine "
     "pallets_per_job stations_per_machine by_tardiness books_unloads is_running late_share",
 )
 # The first column of each part of a row. The row starts with a flag for each kind.
@@ -46,7 +46,7 @@ def write_facts(graph: Graph, after: Afterstates, rows: np.ndarray, facts: np.nd
         if job != NONE:
             row = rows[JOBS] + job
             _write(graph, JOBS, graph.operations[node], _OF_JOBS, _FIRST_OF_JOBS, facts[row])
-            importance[row] = row_at(graph.operations, node, OPERATION_ROW).price * per_price + 1 / slots.end
+            importance[row] = row_at(graph.operations, node, OPERATION_ROW).worth * per_price + 1 / slots.end
     for machine in range(slots.first_station - slots.first_machine):
         row = rows[MACHINES] + machine
         _write(graph, MACHINES, graph.machines[machine], _OF_MACHINES, _FIRST_OF_RESOURCES, facts[row])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.afterstates.contention import Slots, States, describe, new_states
+from agents.afterstates.contention import Slots, States, describe, new_states, open_time
 from agents.afterstates.demands import add_machine, add_pallet, begin_demand, end_demand, end_pallets
 from agents.afterstates.lanes import LANES, load, maximum, spread, store
 from pas_env.engine.compiled import NONE, Table, allocating, columns, inlined, kernel
@@ -164,7 +164,7 @@ def _fill(graph: Graph, afterstates: Afterstates) -> None:
         job = afterstates.nodes[index].job
         if job != NONE:
             row = row_at(graph.operations, index, OPERATION_ROW)
-            states.facts[job].price = row.price
+            states.facts[job].price = row.worth
             states.facts[job].deadline = 4 * unsquash(row.deadline)
             store(states.free, job, spread(unsquash(row.earliest)))
             store(states.stages, job, spread(job))
@@ -178,13 +178,13 @@ def _fill(graph: Graph, afterstates: Afterstates) -> None:
 
 @kernel
 def _price(graph: Graph, afterstates: Afterstates) -> None:
-    """The price of each slot's time until it is free, less the candidate's progress."""
+    """The price of each slot's open time until it is free, less the candidate's progress."""
     states = afterstates.states
     now = load(states.now, 0)
     per_price = 1 / (8 * unsquash(row_at(graph.shop, 0, SHOP_ROW).total_price))
     costs = spread(0)
     for slot in range(states.slots.end):
-        costs += maximum(load(states.free, slot), now) * states.facts[slot].price
+        costs += open_time(states, maximum(load(states.free, slot), now)) * states.facts[slot].price
     store(afterstates.costs, 0, costs * per_price)
     for place in range(len(afterstates.shortlist)):
         row = row_at(graph.candidates, afterstates.shortlist[place], CANDIDATE_ROW)
@@ -200,15 +200,15 @@ def _fill_resources(graph: Graph, states: States) -> None:
         states.closure[1] = 4 * unsquash(summary.opens)
     for slot in range(slots.first_machine, slots.first_station):
         machine = row_at(graph.machines, slot - slots.first_machine, MACHINE_ROW)
-        states.facts[slot].price = machine.price
+        states.facts[slot].price = machine.worth
         store(states.free, slot, spread(unsquash(machine.free)))
     for slot in range(slots.first_station, slots.first_pallet):
         station = row_at(graph.stations, slot - slots.first_station, STATION_ROW)
-        states.facts[slot].price = summary.station_price * 8 * unsquash(summary.total_price) / graph.counts[STATIONS]
+        states.facts[slot].price = summary.station_worth * 8 * unsquash(summary.total_price) / graph.counts[STATIONS]
         store(states.free, slot, spread(unsquash(station.free)))
     for slot in range(slots.first_pallet, slots.end):
         pallet = row_at(graph.pallets, slot - slots.first_pallet, PALLET_ROW)
-        states.facts[slot].price = pallet.price
+        states.facts[slot].price = pallet.worth
         store(states.free, slot, spread(unsquash(pallet.free)))
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from agents.afterstates.contention import FEATURES as SLOT_FEATURES
 from agents.afterstates.facts import NUM_FACTS
 from agents.afterstates.readout import KINDS
+from agents.network.calendar_rule import NUM_GATES
 from pas_env.envs.observation.features import EXTENDED_FEATURES, FEATURES
 from pas_env.envs.observation.graph import DEFAULT_VIEW, EXTENDED_VIEW, View
 from pas_env.model.errors import InputError
@@ -17,11 +18,15 @@ OPERATION_PRICE = list(FEATURES["operations"]).index("price")
 MACHINE_PRICE = list(FEATURES["machines"]).index("price")
 PALLET_PRICE = list(FEATURES["pallets"]).index("price")
 
+# The second stage weighs nodes by the feature in this column.
+OPERATION_WORTH = list(EXTENDED_FEATURES["operations"]).index("worth")
+MACHINE_WORTH = list(EXTENDED_FEATURES["machines"]).index("worth")
+PALLET_WORTH = list(EXTENDED_FEATURES["pallets"]).index("worth")
 IS_READY = list(FEATURES["operations"]).index("is_ready")
 
 # The second stage
 AFTERSTATE_WIDTH = 16  # of the hidden layer on a slot's features
-BASE_WEIGHT = 0.3  # A slot counts by its price plus this.
+BASE_WEIGHT = 0.3  # A slot counts by its worth plus this.
 ACTOR_SCALE = 0.3  # of the actor's sums
 CRITIC_SCALE = 20.0  # from the critic's sums to inputs of about 1, and at first to logits
 MIN_LISTED_LOGIT = -14.0  # the least log-probability on the shortlist
@@ -111,6 +116,7 @@ class Architecture:
         features = {kind: len(names) for kind, names in EXTENDED_FEATURES.items()}
         sums = len(KINDS) * AFTERSTATE_WIDTH
         return {
+            "rule": (NUM_GATES, features["candidates"] + features["operations"]),
             "shop": (2 * width + features["shop"], width),
             "jobs": (width + features["operations"], width),
             "machines": (width + features["machines"], width),

@@ -114,6 +114,7 @@ class Network(Trainable):
         values = VALUE_SCALE * layer("value")(layer("critic")(context).relu_())[:, 0]
         if self.review is None:
             return scores, values, None
+        scores = scores + self.review.calendar_rule(graphs)
         first = FirstStage(operations, machines, pallets, context, candidates, scores)
         final_scores, values = self.review(graphs, first)
         return final_scores, values, scores

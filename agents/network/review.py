@@ -21,15 +21,16 @@ from agents.network.architecture import (
     BASE_WEIGHT,
     CRITIC_SCALE,
     IS_READY,
-    MACHINE_PRICE,
+    MACHINE_WORTH,
     MIN_LISTED_LOGIT,
-    OPERATION_PRICE,
-    PALLET_PRICE,
+    OPERATION_WORTH,
+    PALLET_WORTH,
     SCORE_SCALE,
     UNLISTED_LOGIT,
     Architecture,
 )
-from agents.network.ragged import graph_from, owners
+from agents.network.calendar_rule import RULE_SCALE, gates_of
+from agents.network.ragged import first_rows, graph_from, owners
 from agents.network.trainable import padded
 from pas_env.engine.compiled import NONE, allocating
 from pas_env.envs.observation.graph import CANDIDATES, MACHINE, MACHINES, OPERATION, OPERATIONS, PALLET, PALLETS, Graph
@@ -68,11 +69,22 @@ class Review(nn.Module):
         self.messages = architecture.rounds > 0
         for name, parameter in self.layers.named_parameters():
             # With output layers of zeros, it only takes each candidate's linear cost off its first score.
-            if name.endswith("bias") or name.startswith(("score", "direct")):
+            if name.endswith("bias") or name.startswith(("score", "direct", "rule")):
                 nn.init.zeros_(parameter)
             else:
                 nn.init.orthogonal_(parameter)
         nn.init.zeros_(self.get_parameter("layers.modulate_critic.weight")[AFTERSTATE_WIDTH:])  # its gates
+
+    def calendar_rule(self, graphs: Graph) -> Tensor:
+        """What `agents.network.calendar_rule` adds to each candidate's first score."""
+        gates = gates_of(np.ascontiguousarray(graphs.shop))
+        graph = owners(graphs.counts, CANDIDATES)
+        rows = np.flatnonzero(gates.any(axis=1)[graph])
+        operations = first_rows(graphs.counts)[graph[rows], OPERATIONS] + graphs.candidate_links[rows, OPERATION]
+        features = np.hstack([graphs.candidates[rows], graphs.operations[operations]])
+        by_gate = self._tensor(features) @ self.get_parameter("layers.rule.weight")
+        scores = RULE_SCALE * (by_gate * self._tensor(gates[graph[rows]])).sum(1)
+        return scores.new_zeros(len(graph)).index_copy(0, self._tensor(rows), scores)
 
     def forward(self, graphs: Graph, first: FirstStage) -> tuple[Tensor, Tensor]:
         """The log-probabilities of all candidates, and the values."""
@@ -80,8 +92,8 @@ class Review(nn.Module):
         size = len(graphs.counts)
         shop = layers["shop"](torch.cat([first.context, self._tensor(graphs.shop)], 1)).relu_()
         summaries, importance = self._summarise(graphs, first, shop)
-        first_rows = np.cumsum([0, *map(len, summaries[:-1])])
-        lists = _shortlists(graphs, first.scores.detach().cpu().numpy(), first_rows, self.messages)
+        first_modulations = np.cumsum([0, *map(len, summaries[:-1])])
+        lists = _shortlists(graphs, first.scores.detach().cpu().numpy(), first_modulations, self.messages)
 
         modulations = [layers[f"modulate_{kind}"](summary) for kind, summary in zip(KINDS, summaries, strict=True)]
         sums = self._read_out(self.actor, lists, torch.cat(modulations), importance)
@@ -120,17 +132,17 @@ class Review(nn.Module):
         ready = np.flatnonzero(graphs.operations[:, IS_READY])
         jobs = first.operations.index_select(0, self._tensor(ready))
         kinds = (
-            ("jobs", jobs, graphs.operations[ready], OPERATION_PRICE, owners(graphs.counts, OPERATIONS)[ready]),
-            ("machines", first.machines, graphs.machines, MACHINE_PRICE, owners(graphs.counts, MACHINES)),
-            ("pallets", first.pallets, graphs.pallets, PALLET_PRICE, owners(graphs.counts, PALLETS)),
+            ("jobs", jobs, graphs.operations[ready], OPERATION_WORTH, owners(graphs.counts, OPERATIONS)[ready]),
+            ("machines", first.machines, graphs.machines, MACHINE_WORTH, owners(graphs.counts, MACHINES)),
+            ("pallets", first.pallets, graphs.pallets, PALLET_WORTH, owners(graphs.counts, PALLETS)),
         )
         summaries = []
         importance = []
-        for name, embeddings, features, price, graph in kinds:
+        for name, embeddings, features, worth, graph in kinds:
             summary = self.layers[name](torch.cat([embeddings, self._tensor(features)], 1))
             from_shop = self.layers[f"shop_to_{name}"](shop).index_select(0, self._tensor(graph))
             summaries.append(summary.add_(from_shop).relu_())
-            importance.append(BASE_WEIGHT + features[:, price])
+            importance.append(BASE_WEIGHT + features[:, worth])
         return [*summaries, shop], np.concatenate([*importance, np.ones(len(shop), np.float32)])
 
     def _read_out(self, readout: Readout, lists: Shortlists, modulations: Tensor, importance: np.ndarray) -> Tensor:

@@ -15,14 +15,15 @@ from agents.network.architecture import (
     BASE_WEIGHT,
     CRITIC_SCALE,
     IS_READY,
-    MACHINE_PRICE,
+    MACHINE_WORTH,
     MIN_LISTED_LOGIT,
-    OPERATION_PRICE,
-    PALLET_PRICE,
+    OPERATION_WORTH,
+    PALLET_WORTH,
     SCORE_SCALE,
     UNLISTED_LOGIT,
     Architecture,
 )
+from agents.network.calendar_rule import add_rule
 from agents.network.dense import add_to_all, as_matrix, copy, linear, relu, side_by_side
 from pas_env.engine.compiled import NONE, allocating, kernel
 from pas_env.envs.observation.graph import MACHINE, OPERATION, PALLET, STATIONS, Graph
@@ -33,6 +34,7 @@ _SUMS = len(KINDS) * AFTERSTATE_WIDTH
 class ReviewLayers(NamedTuple):
     """The layers, as `agents.network.dense` takes them."""
 
+    rule: np.ndarray
     shop: np.ndarray
     jobs: np.ndarray
     machines: np.ndarray
@@ -84,6 +86,8 @@ def compile_review(architecture: Architecture, weights: dict[str, np.ndarray]) -
 @allocating
 def review(layers: ReviewLayers, graph: Graph, first: FirstStage) -> float:
     """Replace the first stage's scores by the final log-probabilities. Returns the value."""
+    add_rule(layers.rule, graph, first.scores)
+
     # A summary of each node, and from it the modulation of its slot
     shop = relu(linear(layers.shop, side_by_side(first.context, graph.shop)))
     ready = _ready_rows(side_by_side(first.operations, graph.operations), first.operations.shape[1] + IS_READY)
@@ -96,11 +100,11 @@ def review(layers: ReviewLayers, graph: Graph, first: FirstStage) -> float:
     first_rows = np.array([0, len(jobs), len(jobs) + len(machines), len(jobs) + len(machines) + len(pallets)])
     modulations = np.empty((first_rows[3] + 1, 2, AFTERSTATE_WIDTH), np.float32)
     width = shop.shape[1]
-    _modulate(modulations, linear(layers.modulate_jobs, jobs), ready, width + OPERATION_PRICE)
+    _modulate(modulations, linear(layers.modulate_jobs, jobs), ready, width + OPERATION_WORTH)
     own = linear(layers.modulate_machines, machines)
-    _modulate(modulations[first_rows[1] :], own, machine_inputs, width + MACHINE_PRICE)
+    _modulate(modulations[first_rows[1] :], own, machine_inputs, width + MACHINE_WORTH)
     own = linear(layers.modulate_pallets, pallets)
-    _modulate(modulations[first_rows[2] :], own, pallet_inputs, width + PALLET_PRICE)
+    _modulate(modulations[first_rows[2] :], own, pallet_inputs, width + PALLET_WORTH)
     copy(modulations[first_rows[3]].ravel(), linear(layers.modulate_shop, shop)[0])
 
     # The afterstates
@@ -188,10 +192,10 @@ def _summarise(own: np.ndarray, from_shop: np.ndarray, inputs: np.ndarray, shop:
 
 
 @kernel
-def _modulate(modulations: np.ndarray, outputs: np.ndarray, inputs: np.ndarray, price: int) -> None:
-    """Write the modulations of some slots, with gates that count by the `price` column."""
+def _modulate(modulations: np.ndarray, outputs: np.ndarray, inputs: np.ndarray, worth: int) -> None:
+    """Write the modulations of some slots, with gates that count by the `worth` column."""
     for row in range(len(outputs)):
-        importance = np.float32(BASE_WEIGHT) + inputs[row, price]
+        importance = np.float32(BASE_WEIGHT) + inputs[row, worth]
         for unit in range(AFTERSTATE_WIDTH):
             modulations[row, 1 - GATE, unit] = outputs[row, unit]
             modulations[row, GATE, unit] = outputs[row, AFTERSTATE_WIDTH + unit] * importance

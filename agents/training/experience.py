@@ -42,6 +42,7 @@ DECISION = columns(
     estimate=np.float64,  # the environment's, of the objective; exact at the end
     value=np.float64,  # the critic's
     kept=np.bool_,  # whether it is learned from
+    leverage=np.float64,  # if not 0: the unit of the critic's value, in place of the problem's `objective_scale`
 )
 
 
@@ -147,12 +148,13 @@ def sample_episodes(
         rows["estimate"][place] = decisions.estimate - ignored[decisions.rollouts] * decisions.revisions
         rows["value"][place] = values
         rows["kept"][place] = kept
+        rows["leverage"][place] = decisions.leverage
         np.add.at(lengths, decisions.rollouts, 1)
 
     episodes = []
     for index, rollout in enumerate(rollouts):
         objective = rollout.objective - ignored[index] * rollout.episode.status[0].revisions
-        rows[index, lengths[index]] = (-1, objective, 0.0, False)
+        rows[index, lengths[index]] = (-1, objective, 0.0, False, 0.0)
         episodes.append(rows[index, : lengths[index] + 1])
     return _in_rollout_order(parts, kept_rollouts), episodes
 
@@ -174,14 +176,29 @@ def with_advantages(
         group = episodes[index * settings.rollouts : (index + 1) * settings.rollouts]
         decisions = np.concatenate(group)
         kept = decisions["kept"]
-        raw = estimate_advantages(group, scale, settings.gae_lambda)[kept]
-        returns.append((raw + decisions["value"][kept]).astype(np.float32))
-        advantages.append(normalised(raw.astype(np.float32)))
+        units = _value_units(decisions, scale)
+        raw = estimate_advantages(_with_values_in(group, units), scale, settings.gae_lambda)[kept]
+        returns.append((raw / units[kept] + decisions["value"][kept]).astype(np.float32))
+        advantages.append(normalised((raw / units.mean()).astype(np.float32)))
         name = zlib.crc32(decisions["estimate"].tobytes())  # of the problem, wherever it was played
         peers.append((name << 24) + decisions["left"][kept] // PEER_OPERATIONS)
     return experience._replace(
         advantages=np.concatenate(advantages), returns=np.concatenate(returns), peers=np.concatenate(peers)
     )
+
+
+def _value_units(decisions: np.ndarray, scale: float) -> np.ndarray:
+    """For each decision in one problem, the unit of its value over `scale`. Peers share theirs, so they compare."""
+    if not decisions["leverage"].any():
+        return np.ones(len(decisions))
+    _, levels = np.unique(decisions["left"], return_inverse=True)
+    return np.maximum(1e-9, np.bincount(levels, decisions["leverage"]) / np.bincount(levels) / scale)[levels]
+
+
+def _with_values_in(episodes: Sequence[np.ndarray], units: np.ndarray) -> list[np.ndarray]:
+    joined = np.concatenate(episodes)
+    joined["value"] *= units
+    return np.split(joined, np.cumsum([len(episode) for episode in episodes])[:-1])
 
 
 def estimate_advantages(episodes: Sequence[np.ndarray], scale: float, gae_lambda: float) -> np.ndarray:

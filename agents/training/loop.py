@@ -14,7 +14,7 @@ import torch
 from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
-from agents.checkpoint import SHIPPED_BEFORE, AnyArchitecture, check_shapes, checksum
+from agents.checkpoint import SHIPPED_BEFORE, AnyArchitecture, Tensors, check_shapes, checksum
 from agents.network.architecture import Architecture
 from agents.network.custom import CustomArchitecture, NetworkClass
 from agents.network.trainable import Trainable, find_device, torch_threads
@@ -154,7 +154,7 @@ class Trainer:
             return progress
         references = [reference(instance) for instance in self.curriculum.validation]
         if not progress.curve:
-            progress.add_validation(self.validate(references))
+            progress.add_validation(self.validate(folder.average, references))
             folder.save(progress)
         self.warm_up()
 
@@ -166,6 +166,7 @@ class Trainer:
                 stage, _ = settings.stages[progress.stage]
                 decisions, logs = self.iterate(stage, progress.iterations, spent)
                 progress.iterations += 1
+                folder.update_average(progress.iterations)
                 progress.decisions += decisions
                 progress.seconds = time.perf_counter() - began
                 spent = budget_spent(settings, progress.iterations, progress.seconds)
@@ -173,7 +174,7 @@ class Trainer:
                 for name, value in logs.items():
                     board.add_scalar(f"{stage}/{name}", value, progress.decisions)
                 if progress.iterations % settings.validate_every == 0 or spent >= 1:
-                    progress.add_validation(self.validate(references))
+                    progress.add_validation(self.validate(folder.average, references))
                     board.add_scalar("validation/ratio", progress.curve[-1].ratio, progress.decisions)
                 folder.save(progress)
                 bar.set_postfix_str(f"{stage}, {progress}", refresh=False)
@@ -200,15 +201,15 @@ class Trainer:
         parts = [part for part in self.mapper(task, _split(rngs, self.workers)) if part is not None]
         return Experience.join(parts) if parts else None
 
-    def validate(self, references: Sequence[Schedule]) -> float:
+    def validate(self, weights: Tensors, references: Sequence[Schedule]) -> float:
         """The mean ratio of the greedy policy's objectives to those of `references`."""
         instances = self.curriculum.validation
-        batches = self.mapper(partial(greedy_any, self.policy()), _split(instances, self.workers))
+        batches = self.mapper(partial(greedy_any, self.policy(weights)), _split(instances, self.workers))
         return fmean(map(ratio, instances, chain.from_iterable(batches), references))
 
-    def policy(self) -> Policy:
-        """A snapshot of the network, to play with."""
-        return Policy(self.architecture, self.network.weights(), self.settings.device)
+    def policy(self, weights: Tensors | None = None) -> Policy:
+        """A policy to play with, by default a snapshot of the network."""
+        return Policy(self.architecture, weights or self.network.weights(), self.settings.device)
 
     def _recipe(self, reference: Reference, start: str | None) -> dict[str, Any]:
         return asdict(self.settings) | {

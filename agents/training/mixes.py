@@ -106,11 +106,12 @@ def stream(rng: np.random.Generator, jobs: int = 40) -> Scenario:
 def everything(rng: np.random.Generator) -> Instance | Scenario:
     """The general mix, with more job shops, and with weeks and streams."""
     shares: dict[AnyDraw, float] = {
-        general: 0.53,
-        usual_cell: 0.12,
-        _benchmark_shop: 0.2,
-        week: 0.06,
-        _long_stream: 0.09,
+        general: 0.28,
+        usual_cell: 0.14,
+        _cell_with_due_dates: 0.06,
+        _benchmark_shop: 0.18,
+        week: 0.17,
+        _long_stream: 0.17,
     }
     return list(shares)[rng.choice(len(shares), p=list(shares.values()))](rng)
 
@@ -201,6 +202,10 @@ def _benchmark_shop(rng: np.random.Generator) -> Instance:
     machines = _pick(rng, 5, 10, 10, 10, 15, 15, 20)
     jobs = min(_pick(rng, 10, 10, 15, 15, 20, 30), 400 // machines)
     return Generator.job_shop(jobs, machines, _pick(rng, 1, 1, 1, 1, 1, (1, 2), (1, 3), (1, 3)))(rng)
+
+
+def _cell_with_due_dates(rng: np.random.Generator) -> Instance:
+    return with_due_dates(usual_cell(rng), rng.uniform(0.45, 0.95), rng)
 
 
 def _long_stream(rng: np.random.Generator) -> Scenario:

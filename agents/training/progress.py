@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 
 from agents.checkpoint import AnyArchitecture, Tensors, check_shapes, read_tensors, save_policy, write_tensors
@@ -14,6 +15,7 @@ from pas_env.model.errors import InputError
 
 TRAINING_FORMAT = "pas-training/1"
 TRAINING_FILE = "training.safetensors"
+_AVERAGE = "average/"  # before the name of a weight
 
 # These may differ when a run is resumed. The mix is compared as a part of `instances_from`.
 _MAY_CHANGE = ("iterations", "minutes", "device", "torch_threads", "mix")
@@ -30,6 +32,7 @@ _BEFORE_IT_WAS_STORED = {
     "epochs": 1,
     "optimiser": "soap",
     "learning_rate_decay": 0.95,
+    "averaging": 0.0,
 }
 
 
@@ -112,7 +115,11 @@ def restore_optimiser(optimiser: torch.optim.Optimizer, tensors: Tensors) -> Non
 
 
 class RunFolder:
-    """The files of a run. Its `recipe` is all that decides its course: the settings, the network and the instances."""
+    """The files of a run. Its `recipe` is all that decides its course: the settings, the network and the instances.
+
+    Attributes:
+        average: The moving average of the weights, which is the run's policy.
+    """
 
     def __init__(
         self,
@@ -127,16 +134,27 @@ class RunFolder:
         self.architecture = architecture
         self.network = network
         self.optimiser = optimiser
+        self.average = network.weights()
+
+    def update_average(self, iterations: int) -> None:
+        """Take in the weights after so many iterations. The first count equally, so that the start soon fades."""
+        kept = min(self.recipe["averaging"], 1 - 1 / iterations)
+        latest = self.network.weights()
+        for name, array in latest.items():
+            if kept and array.dtype.kind == "f":
+                latest[name] = np.asarray(array + kept * (self.average[name] - array))
+        self.average = latest
 
     def save(self, progress: Progress) -> None:
         """Save the run, and its policy if that has just proved the best."""
         weights = self.network.weights()
         moments = optimiser_tensors(self.optimiser)
+        average = {_AVERAGE + name: array for name, array in self.average.items() if self.recipe["averaging"]}
         notes = {"recipe": self.recipe, "progress": asdict(progress)}
-        write_tensors(self.path / TRAINING_FILE, TRAINING_FORMAT, weights | moments, notes)
+        write_tensors(self.path / TRAINING_FILE, TRAINING_FORMAT, weights | moments | average, notes)
         if progress.best.iterations == progress.iterations:
             record = self.recipe | {"decisions": progress.decisions, "validation": progress.best._asdict()}
-            save_policy(self.path, self.architecture, weights, record)
+            save_policy(self.path, self.architecture, self.average, record)
         rows = "".join(f"{iterations},{seconds},{ratio}\n" for iterations, seconds, ratio in progress.curve)
         write_atomically(self.path / "curve.csv", "iterations,seconds,ratio\n" + rows)
 
@@ -149,10 +167,11 @@ class RunFolder:
         tensors, notes = read_tensors(self.path / TRAINING_FILE, TRAINING_FORMAT)
         self._check_recipe(_BEFORE_IT_WAS_STORED | notes["recipe"])
 
-        weights = {key: array for key, array in tensors.items() if not key.startswith("optimiser/")}
+        weights = {key: array for key, array in tensors.items() if not key.startswith(("optimiser/", _AVERAGE))}
         with located(f"{self.path} holds a run of another network"):
             check_shapes(weights, {name: array.shape for name, array in self.network.weights().items()})
         self.network.set_weights(weights)
+        self.average = {name: tensors.get(_AVERAGE + name, array) for name, array in weights.items()}
         restore_optimiser(self.optimiser, tensors)
 
         progress = Progress(**notes["progress"])

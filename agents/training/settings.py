@@ -34,6 +34,7 @@ _SHARES = (
     "prune_below",
     "gae_lambda",
     "learning_rate_decay",
+    "averaging",
 )
 _OPTIONAL = ("iterations", "minutes", "mix", "prune_below")
 
@@ -69,6 +70,8 @@ class Settings:
         optimiser: `soap`, or `adam`, whose steps are cheaper for layers wider than a few hundred.
         learning_rate: The learning rate at the start.
         learning_rate_decay: The share by which the learning rate falls, in a straight line, over the budget.
+        averaging: How much of a moving average of the weights is kept in each iteration. That average is validated and
+            saved as the policy, as it has less of the gradient's noise. At 0 it is the latest weights.
         clip: PPO's limit on the relative change of an action's probability.
         gae_lambda: The decay of generalised advantage estimation, for each operation. 1 trusts the final objective
             alone, and 0 the critic alone.
@@ -107,6 +110,7 @@ class Settings:
     optimiser: str = "soap"
     learning_rate: float = 2e-3
     learning_rate_decay: float = 0.95
+    averaging: float = 0.0
     clip: float = 0.2
     gae_lambda: float = 0.95
     entropy_weight: float = 0.003
@@ -126,6 +130,8 @@ class Settings:
                 _check(name, value)
         if self.revision_weight != 1 and self.reward != "estimate":
             raise InputError(f"revision_weight needs the reward estimate, not {self.reward}")
+        if self.averaging == 1:
+            raise InputError("averaging must be below 1, or the policy would never change")
         if not self.stages:
             raise InputError("training needs a stage")
         for stage, part in self.stages:
@@ -173,16 +179,19 @@ PRESETS = {
         validation_size=300,
     ),
     "long": Settings(
-        minutes=45,
+        minutes=210,
         stages=(("ppo", 1),),
         mix="everything",
-        revision_weight=0.3,
+        instances=12,
+        revision_weight=0.8,
         sure_share=0.15,
         minibatch=768,
-        learning_rate=8e-4,
-        gae_lambda=0.88,
-        validate_every=60,
-        validation_size=200,
+        learning_rate=6e-4,
+        learning_rate_decay=0.8,
+        averaging=0.98,
+        gae_lambda=0.92,
+        validate_every=150,
+        validation_size=250,
     ),
     "fine-tune": Settings(minutes=10, stages=(("ppo", 1),), learning_rate=5e-4, validate_every=10),
 }

@@ -74,6 +74,7 @@ class OnlineLockstep:
     Attributes:
         events: For each episode, how many it has met after time 0.
         costs: For each, the estimate of its objective or, with another reward, minus the sum of the rewards so far.
+        leverage: For each, as in `agents.rollout.Decisions`.
     """
 
     def __init__(
@@ -90,6 +91,7 @@ class OnlineLockstep:
             self._batch.assign(index, scenarios[index // repeats], modes[index // repeats])
         self.events = np.zeros(size, np.int64)
         self.costs = self._batch.outcomes["estimate"] if reward != "increase" else self._batch.reports["paid"]
+        self.leverage = self._batch.reports["leverage"]
         self._actions = np.zeros(size, np.int64)
         self._deciding = np.zeros(size, bool)
 
@@ -155,7 +157,7 @@ def _sample_episodes(
         if kept.any():
             chosen = ragged.select(graphs, kept)
             parts.append(prune(chosen, actions[kept], probabilities[kept.repeat(offered)], prune_below))
-        columns = [lockstep.events[episodes], lockstep.costs[episodes], values, kept]
+        columns = [lockstep.events[episodes], lockstep.costs[episodes], values, kept, lockstep.leverage[episodes]]
         rows.append(np.rec.fromarrays(columns, dtype=DECISION))  # `left` counts the events for now.
         owners.append(episodes)
         lockstep.step(actions)
@@ -168,7 +170,7 @@ def _sample_episodes(
     for index, objective in enumerate(lockstep.costs):
         own = all_rows[all_owners == index]
         own["left"] = np.take(to_come[index // repeats], own["left"], mode="clip")
-        tables.append(np.append(own, np.array((-1, objective, 0.0, False), DECISION)))
+        tables.append(np.append(own, np.array((-1, objective, 0.0, False, 0.0), DECISION)))
     by_episode = np.argsort(all_owners[all_rows["kept"]], kind="stable")
     return Experience.join(parts).select(by_episode), tables
 

@@ -27,8 +27,6 @@ RESOURCE = columns(
     finish=np.float64,  # when it is likely to be done with that
     price=np.float64,  # of its time: near 1 on the bottleneck, near 0 where there is time to spare
     rate=np.float64,  # the price of work to come, with the waits that go with it
-    queue_end=np.float32,  # for `pas_env.envs.lateness`: the time until the work queued so far is done,
-    late_weight=np.float32,  # and the weight of the late jobs that it holds up
     offers=np.int64,  # for the observation: the candidates that use it
     edge_weight=np.float64,  # for the observation: the sum over its edges
 )

@@ -1,7 +1,8 @@
 """One episode of dispatching in compiled code: the candidates on offer, and the reward for taking one.
 
 The shaped reward is potential-based. The potential is an estimate of the objective that the plan is heading for (see
-`pas_env.envs.estimate`), which becomes exact with the last step. So the rewards sum to minus the objective.
+`pas_env.envs.estimate`), which becomes exact with the last step. So the rewards sum to minus the objective. With the
+extended features, weighted tardiness has the better estimate of `pas_env.envs.queues`.
 """
 
 from typing import NamedTuple
@@ -27,6 +28,7 @@ from pas_env.engine.timeline import earliest, idle_between
 from pas_env.engine.timing import PartialSchedule, new_partial_schedule, objective, reset
 from pas_env.envs.estimate import JOB_FORECAST, SUMMARY_COLUMNS, linear_estimate, reset_prices, update_prices
 from pas_env.envs.observation.graph import DEFAULT_VIEW, LOOKAHEAD, View
+from pas_env.envs.queues import Queues, find_nights, forecast_tardiness, new_queues, order_jobs
 
 FIRST_ROUNDS = 6  # of pricing, before the first decision
 STEP_SIZE = 0.2  # how far a later round moves the shares
@@ -55,6 +57,7 @@ STATUS = columns(
     estimate=np.float64,  # of the objective, exact once the plan is finished; without prices, the objective so far
     first_estimate=np.float64,
     revisions=np.float64,  # the sum of the estimate's jumps when prices were renewed
+    leverage=np.float64,  # the slope of the queues' estimate by a delay of the whole shop, or else 0
     charged=np.float64,  # minus the sum of the unshaped rewards
     **SUMMARY_COLUMNS,
 )
@@ -73,6 +76,7 @@ class Episode(NamedTuple):
     shop: Shop
     partial: PartialSchedule
     routes: Routes
+    queues: Queues
     candidates: Table  # the first `offered` are legal
     jobs: Table  # a forecast for each
     nodes: Table  # room for the observation's work
@@ -98,10 +102,12 @@ def new_episode(shop: Shop, mode: Mode, view: View = DEFAULT_VIEW, shaped: bool 
     status.extended_features = view.features == "extended"
     status.edge_features = view.edge_features
     status.shaped = shaped
+    routes = new_routes(shop)
     episode = Episode(
         shop=shop,
         partial=new_partial_schedule(shop),
-        routes=new_routes(shop),
+        routes=routes,
+        queues=new_queues(shop, routes, is_used=view.features == "extended"),
         candidates=table(max_candidates(shop, mode.choose_stations), STEP),
         jobs=table(len(shop.jobs), JOB_FORECAST),
         nodes=table(LOOKAHEAD * len(shop.operations), NODE),
@@ -243,9 +249,22 @@ def refresh(episode: Episode) -> None:
         _update_free_times(episode)
     if status.offered and (status.shaped or not status.plain_features):
         _renew_prices(episode)
-        status.estimate = linear_estimate(episode.routes, episode.jobs, status)
+        _update_estimate(episode)
     else:
         status.estimate = objective(episode.shop, episode.partial)
+
+
+@inlined
+def _update_estimate(episode: Episode) -> None:
+    shop = episode.shop
+    status = episode.status[0]
+    if status.extended_features and shop.by_tardiness:
+        status.estimate, status.leverage = forecast_tardiness(
+            shop, episode.partial, episode.routes, episode.jobs, episode.queues, status.now
+        )
+    else:
+        status.estimate = linear_estimate(episode.routes, episode.jobs, status)
+        status.leverage = 0.0
 
 
 @inlined
@@ -279,6 +298,10 @@ def _renew_prices(episode: Episode) -> None:
     before = linear_estimate(episode.routes, episode.jobs, status)
     if not status.has_prices:
         reset_prices(episode.shop, episode.partial, episode.routes, episode.jobs)
+    if status.extended_features:
+        find_nights(episode.shop, episode.queues.nights, status.now)
+        if not status.has_prices:
+            order_jobs(episode.shop, episode.jobs)
     for done in range(1 if status.has_prices else FIRST_ROUNDS):
         # The first rounds take the plain mean of their routes.
         step_size = STEP_SIZE if status.has_prices else max(STEP_SIZE, 1 / (done + 1))

@@ -48,9 +48,7 @@ JOB_FORECAST = columns(
     queue=np.int64,  # row n names the job that goes n-th
     rank=np.float64,  # the part of the price of the shop's time that is due to the jobs before it
     lateness=np.float64,  # of its likely end
-    by_due=np.int64,  # row n names the job with the n-th due date
-    lateness_by_rank=np.float32,  # These two are from `pas_env.envs.lateness`.
-    lateness_by_due=np.float32,
+    by_due=np.int64,  # row n names the job that goes n-th in `pas_env.envs.queues`
 )
 SUMMARY_COLUMNS = {  # that `update_prices` writes into the row that it is given
     "horizon": np.float64,  # from now to the latest finish of a resource
@@ -69,11 +67,6 @@ def reset_prices(shop: Shop, partial: PartialSchedule, routes: Routes, jobs: Tab
         job.shop_time = 0.0
         job.rank = 0.0
         job.lateness = 0.0
-        place = index  # an insertion sort
-        while place > 0 and shop.jobs[jobs[place - 1].by_due].target > shop.jobs[index].target:
-            jobs[place].by_due = jobs[place - 1].by_due
-            place -= 1
-        jobs[place].by_due = index
     reset_routes(shop, partial, routes)
 
 

@@ -44,6 +44,7 @@ REPORT = columns(
     waiting=np.int64,
     is_interrupted=np.bool_,
     has_ended=np.bool_,
+    leverage=np.float64,  # as in the episode's status, times the shop's unit
     booked_cost=np.float64,  # the objective of what was booked after the latest action, before any event
     paid=np.float64,  # minus the sum of the rewards
     unpaid=np.float64,  # The default reward spreads the first estimate over the steps: what is left of it,
@@ -247,6 +248,7 @@ def _finish(
     report.now = clock.now
     report.events = clock.events
     report.waiting = clock.waiting
+    report.leverage = status.leverage * current_episode(cell).shop.unit
     if command == RESTART:
         report.has_ended = False
         report.paid = 0.0

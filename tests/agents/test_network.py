@@ -5,12 +5,12 @@ import torch
 from agents.network import ragged
 from agents.network.messages import Send
 from agents.network.module import Network
-from pas_env import Generator
+from pas_env import Generator, Week
 
 
 def observations(**options):
-    """Mid-episode states of a cell and of a flexible job shop."""
-    for generator in Generator(6, 4, 4, 4, 2), Generator(3, 5, 5):
+    """Mid-episode states of a cell, of a flexible job shop and of a week."""
+    for generator in Generator(6, 4, 4, 4, 2), Generator(3, 5, 5), Week(machine_types=2, load=0.2):
         env = gymnasium.make("PAS-v0", generator=generator, **options)
         yield env.reset(seed=0)[0]
         yield from (env.step(0)[0] for _ in range(12))

@@ -109,7 +109,7 @@ def test_a_baseline_learns_and_runs_on_shops_of_every_kind(tmp_path, network):
 @pytest.mark.parametrize(("network", "optimiser"), [(None, "soap"), (Noisy, "soap"), (Small, "adam")])
 def test_a_killed_run_resumes_exactly(tmp_path, network, optimiser):
     stages = (("imitate", 1), ("ppo", 4), ("best", 1))
-    settings = replace(BRIEF, iterations=6, instances=2, stages=stages, optimiser=optimiser)
+    settings = replace(BRIEF, iterations=6, instances=2, stages=stages, optimiser=optimiser, averaging=0.7)
     whole = train(tmp_path / "whole", settings, network)
     draws = []
 
@@ -125,6 +125,17 @@ def test_a_killed_run_resumes_exactly(tmp_path, network, optimiser):
     assert len(draws) == 8 + 3 * 2  # It went on after the three iterations that it had finished.
     assert [(v.iterations, v.ratio) for v in resumed.curve] == [(v.iterations, v.ratio) for v in whole.curve]
     assert final_state(tmp_path / "killed") == final_state(tmp_path / "whole")
+
+
+def test_the_policy_is_the_average_of_the_weights(tmp_path):
+    settings = replace(BRIEF, stages=(("ppo", 1),), learning_rate_decay=0, averaging=0.9)
+    latest = []
+    for iterations in (1, 2):
+        train(tmp_path, replace(settings, iterations=iterations))
+        tensors, _ = read_tensors(tmp_path / "training.safetensors", TRAINING_FORMAT)
+        latest.append(tensors["score.weight"])
+    assert not np.allclose(*latest)
+    assert tensors["average/score.weight"] == pytest.approx(np.mean(latest, axis=0), abs=1e-7)
 
 
 def test_the_workers_do_not_change_the_shipped_networks_run(tmp_path):
@@ -173,8 +184,8 @@ def test_a_shop_without_any_choice_teaches_nothing(tmp_path):
 
 
 def test_advantages_are_relative_to_the_other_episodes_at_the_same_progress():
-    short = np.array([(2, 10, 0, True), (1, 10, 0, True), (-1, 10, 0, False)], DECISION)
-    long = np.array([(2, 10, 0, True), (1, 14, 0, True), (-1, 22, 0, False)], DECISION)
+    short = np.array([(2, 10, 0, True, 0), (1, 10, 0, True, 0), (-1, 10, 0, False, 0)], DECISION)
+    long = np.array([(2, 10, 0, True, 0), (1, 14, 0, True, 0), (-1, 22, 0, False, 0)], DECISION)
     # Beside the mean, the short one gains 2 and then 4. In a unit of 2, with half of the later gain: 1 + 2 / 2, and 2.
     assert estimate_advantages([short, long], scale=2, gae_lambda=0.5).tolist() == [2, 2, 0, -2, -2, 0]
 

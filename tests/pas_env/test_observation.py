@@ -190,10 +190,12 @@ def extended(instance, array, name, quarters=False):
 
 
 def test_jobs_queue_behind_those_that_are_due_earlier():
-    jobs = [Job(name, (op(M1=10),), due=due) for name, due in (("A", 25), ("B", 5), ("C", 10))]
-    instance = shop(*jobs, pallets=(), objective="weighted-tardiness")  # The unit is 10. They end at 30, 10, 20.
-    assert extended(instance, "operations", "lateness_by_due", quarters=True) == [0.5, 0.5, 1]
-    assert extended(instance, "operations", "due_slack", quarters=True) == [1.5, -0.5, 0]
+    jobs = [Job(name, (op(M1=100),), due=due) for name, due in (("A", 250), ("B", 50), ("C", 100))]
+    play = Play(shop(*jobs, pallets=(), stations=(), objective="weighted-tardiness"), features="extended")
+    a, b, c = play.feature("operations", "turn")
+    assert b < c < a
+    assert play.times("operations", "due_slack") == [150 / 4, -50 / 4, 0]
+    assert play.feature("candidates", "displacement").argsort().tolist() == [1, 2, 0]
 
 
 def test_a_candidate_knows_how_much_of_it_falls_into_the_night():

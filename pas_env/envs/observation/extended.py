@@ -1,16 +1,18 @@
 """Writing the columns that `features="extended"` appends: regrets on the edges, the calendar, and longer forecasts."""
 
-from pas_env.engine.candidates import current_fit, is_open
-from pas_env.engine.compiled import NEVER, NONE, Row, inlined, kernel
+import numpy as np
+
+from pas_env.engine.candidates import clamping_with, current_fit, is_open
+from pas_env.engine.compiled import NONE, Row, inlined, kernel
 from pas_env.engine.routes import clamping_rate, holding_rate, job_row, module_row, pallet_row, processing_cost
 from pas_env.engine.shop import Shop, min_clamping
 from pas_env.envs.episode import Episode
-from pas_env.envs.lateness import forecast_lateness, open_time
 from pas_env.envs.observation.candidates import cost_after
 from pas_env.envs.observation.edges import fixed_fit
 from pas_env.envs.observation.features import EDGE_WEIGHTS, EXTENDED_EDGE_FEATURES, EXTENDED_FEATURES
 from pas_env.envs.observation.graph import LIMIT, OPERATIONS, OWN_PALLET, Graph
-from pas_env.envs.observation.rows import is_unload_only, row_at, row_types, squash
+from pas_env.envs.observation.rows import durations, is_unload_only, row_at, row_types, squash
+from pas_env.envs.queues import JOB_FACTOR, MACHINE_FACTOR, PALLET_FACTOR, next_night, open_time
 
 OPERATION_ROW, MACHINE_ROW, PALLET_ROW, STATION_ROW, SHOP_ROW, CANDIDATE_ROW = row_types(EXTENDED_FEATURES)
 MACHINE_EDGE_ROW, PALLET_EDGE_ROW = row_types(
@@ -25,12 +27,10 @@ HALF_AHEAD = 2.5  # in units: work that comes so much later counts half
 def write_further_features(episode: Episode, graph: Graph) -> None:
     """Complete a graph whose default features are written."""
     shop = episode.shop
-    summary = row_at(graph.shop, 0, SHOP_ROW)
-    summary.is_running = shop.now > 0
-    _write_calendar(episode, graph, summary)
+    _write_shop(episode, row_at(graph.shop, 0, SHOP_ROW))
     _write_regrets(episode, graph)
-    if shop.by_tardiness:
-        forecast_lateness(shop, episode.partial, episode.routes, episode.jobs, episode.status[0].now)
+    for index in range(episode.status[0].offered):
+        _write_candidate(episode, episode.candidates[index], row_at(graph.candidates, index, CANDIDATE_ROW))
 
     for index in range(shop.machines):
         row_at(graph.machines, index, MACHINE_ROW).incoming = 0  # It sums up times, until it is squashed.
@@ -39,81 +39,131 @@ def write_further_features(episode: Episode, graph: Graph) -> None:
     for node in episode.nodes[: graph.counts[OPERATIONS]]:
         if node.is_ready:
             _add_incoming(episode, graph, node)
-    mean_weight, summary.late_share = _weights(episode)
-    _write_operations(episode, graph, mean_weight)
+    _write_operations(episode, graph)
     for index in range(shop.machines):
-        _write_resource(episode, index, mean_weight, row_at(graph.machines, index, MACHINE_ROW))
+        _write_resource(episode, index, row_at(graph.machines, index, MACHINE_ROW))
     for index in range(len(shop.pallets)):
         pallet = row_at(graph.pallets, index, PALLET_ROW)
         pallet.unload = squash(shop.pallets[index].unload, shop.unit)
-        _write_resource(episode, pallet_row(shop, index), mean_weight, pallet)
+        _write_resource(episode, pallet_row(shop, index), pallet)
 
 
 @inlined
-def _weights(episode: Episode) -> tuple[float, float]:
-    """With weighted tardiness: the mean weight of the open jobs, and the part of their weight that is likely late."""
+def _write_shop(episode: Episode, row: Row) -> None:
     shop = episode.shop
-    if not shop.by_tardiness:
-        return 1.0, 0.0
-    open_jobs = 0
+    status = episode.status[0]
+    night = next_night(episode.queues.nights, status.now)
+    row.is_running = shop.now > 0
+    row.closes = squash(night.start - status.now, 4 * shop.unit)
+    row.opens = squash(night.end - status.now, 4 * shop.unit)
+    row.late_share = 0
+    row.station_worth = row.station_price
+    if shop.by_tardiness:
+        row.late_share = squash(status.leverage, _open_weight(episode)[0])
+        row.station_worth = episode.queues.resources[shop.machines].slope / status.leverage if shop.stations else 0
+
+
+@inlined
+def _open_weight(episode: Episode) -> tuple[float, int]:
+    """The weight of the open jobs, and their number."""
     weight = 1e-9
-    late_weight = 0.0
-    for job in range(len(shop.jobs)):
-        if is_open(shop, episode.partial, job):
-            open_jobs += 1
-            weight += shop.jobs[job].stake
-            late_weight += episode.routes.resources[job_row(shop, episode.routes, job)].late_weight
-    return weight / open_jobs, late_weight / weight
+    count = 0
+    for job in range(len(episode.shop.jobs)):
+        if is_open(episode.shop, episode.partial, job):
+            weight += episode.shop.jobs[job].stake
+            count += 1
+    return weight, count
 
 
 @inlined
-def _write_resource(episode: Episode, resource: int, mean_weight: float, row: Row) -> None:
+def _worth(episode: Episode, resource: int) -> float:
+    """Of a resource's time. The queues' slopes are scaled to the sum of the prices."""
+    if not episode.shop.by_tardiness:
+        return min(LIMIT, episode.routes.resources[resource].price)
+    status = episode.status[0]
+    return min(LIMIT, episode.queues.resources[resource].slope * status.total_price / status.leverage)
+
+
+@inlined
+def _write_resource(episode: Episode, resource: int, row: Row) -> None:
     row.incoming = squash(row.incoming, episode.shop.unit)
-    row.late_weight = squash(episode.routes.resources[resource].late_weight, 4 * mean_weight)
+    row.worth = _worth(episode, resource)
 
 
-# The calendar
+# The candidates
 
 
 @inlined
-def _write_calendar(episode: Episode, graph: Graph, summary: Row) -> None:
+def _write_candidate(episode: Episode, step: Row, row: Row) -> None:
     unit = episode.shop.unit
-    now = episode.status[0].now
-    closes, opens = next_closure(episode.shop, now)
-    summary.closes = squash(closes - now, 4 * unit)
-    summary.opens = squash(opens - now, 4 * unit)
-    for index in range(episode.status[0].offered):
-        step = episode.candidates[index]
-        row = row_at(graph.candidates, index, CANDIDATE_ROW)
-        row.holds = step.keep
-        row.progress = squash(_progress(episode, step), 4 * unit)
-        row.closed_time = squash(max(0, min(step.end, opens) - max(step.start, closes)), unit)
-        row.stranded = squash(opens - step.end if closes < step.end < opens else 0, 4 * unit)
-
-
-@inlined
-def _progress(episode: Episode, step: Row) -> float:
-    """By how much a candidate lowers its job's cost to go."""
+    night = next_night(episode.queues.nights, episode.status[0].now)
+    row.holds = step.keep
+    row.closed_time = squash(max(0.0, min(step.end, night.end) - max(step.start, night.start)), unit)
+    row.stranded = squash(night.end - step.end if night.start < step.end < night.end else 0.0, 4 * unit)
+    row.machine_waste = row.pallet_waste = row.displacement = row.advance = row.merit = 0
+    if episode.shop.by_tardiness:
+        _write_queue_costs(episode, step, row)
+        return
     operation = episode.shop.operations[step.operation]
-    routes = episode.routes
-    before = routes.operations[step.operation].cost if operation.grouped else episode.jobs[operation.job].cost_to_go
-    return before - cost_after(episode, step)
+    before = episode.jobs[operation.job].cost_to_go
+    if operation.grouped:
+        before = episode.routes.operations[step.operation].cost
+    row.progress = squash(before - cost_after(episode, step), 4 * unit)
 
 
 @inlined
-def next_closure(shop: Shop, now: float) -> tuple[int, int]:
-    """The period that the stations' next or present closures have in common, or NEVER twice."""
-    closes = 0
-    opens = NEVER
-    station = shop.machines  # the first whose closure is still to be found
-    for closure in shop.closures:
-        if closure.timeline == station and closure.end > now:
-            closes = max(closes, closure.start)
-            opens = min(opens, closure.end)
-            station += 1
-    if shop.stations == 0 or station < shop.machines + shop.stations or closes >= opens:
-        return NEVER, NEVER
-    return closes, opens
+def _write_queue_costs(episode: Episode, step: Row, row: Row) -> None:
+    """What a candidate does to the queues' forecast, by its slopes."""
+    shop = episode.shop
+    status = episode.status[0]
+    job = shop.operations[step.operation].job
+    own_row = job_row(shop, episode.routes, job)
+    own = episode.queues.resources[own_row]
+    unit_cost = shop.unit * status.leverage / status.total_price
+    is_unload = step.option == NONE
+
+    # The work that leaves the queues, and what the later jobs gain by that
+    load, time, unload = durations(step)
+    clamping = load + unload + episode.jobs[job].clamping - clamping_with(shop, step)
+    processing = 0.0 if is_unload else own.next_time
+    relief = own.pallet_rate * (processing + clamping) + own.station_rate * clamping
+    relief += own.machine_rate * (processing + clamping * shop.on_machine)
+
+    # What its own job gains
+    ready = _open_until(episode, episode.routes.resources[own_row].free)
+    finish = _open_until(episode, step.unload_end)
+    work = JOB_FACTOR * (processing + clamping)
+    advance = own.slope * (ready + work - finish)
+    if not is_unload:
+        advance = own.alone_slope * (ready + work - finish)
+        advance += min(own.queued_loss, own.next_slope * (own.next_start + work - finish))
+    row.advance = squash(advance, unit_cost)
+    row.progress = squash(relief + advance + own.slope * (finish - ready), 4 * unit_cost)
+
+    taken = 0.0  # the worth of the time that its work takes at the front of the queues
+    pallet = shop.fits[step.fit].pallet
+    if pallet != NONE:
+        row.pallet_waste = squash(_waste(episode, pallet_row(shop, pallet), finish, load + time + unload), unit_cost)
+        taken += episode.queues.resources[pallet_row(shop, pallet)].slope * PALLET_FACTOR * (load + time + unload)
+    if not is_unload:
+        machine = shop.options[step.option].machine
+        row.machine_waste = squash(_waste(episode, machine, _open_until(episode, step.end), time), unit_cost)
+        taken += episode.queues.resources[machine].slope * MACHINE_FACTOR * time
+        row.displacement = squash(taken + own.station_rate * clamping - relief, unit_cost)
+        at_stake = (own.queued_slope + own.alone_slope + 0.01 * shop.jobs[job].stake + 1e-12) * shop.unit
+        row.merit = squash(np.log(np.float32(at_stake / (taken + 0.1 * unit_cost))), 2)
+
+
+@inlined
+def _open_until(episode: Episode, time: float) -> float:
+    return open_time(episode.queues.nights, episode.status[0].now, float(time))
+
+
+@inlined
+def _waste(episode: Episode, resource: int, end: float, work: int) -> float:
+    """The cost of keeping a resource until `end`, in open time, for so much work."""
+    taken = max(0.0, end - _open_until(episode, episode.routes.resources[resource].free))
+    return episode.queues.resources[resource].slope * (taken - work)
 
 
 # Regrets
@@ -261,13 +311,13 @@ def _idleness(shop: Shop, resource: Row) -> float:
 
 
 @inlined
-def _write_operations(episode: Episode, graph: Graph, mean_weight: float) -> None:
+def _write_operations(episode: Episode, graph: Graph) -> None:
     shop = episode.shop
     status = episode.status[0]
+    weight, open_jobs = _open_weight(episode)
     for index in range(graph.counts[OPERATIONS]):
         node = episode.nodes[index]
         job = shop.jobs[node.job]
-        forecast = episode.jobs[node.job]
         row = row_at(graph.operations, index, OPERATION_ROW)
         own = current_fit(episode.partial.jobs[node.job]) if node.is_ready else NONE
         graph.operation_links[index, OWN_PALLET] = NONE if own == NONE else shop.fits[own].pallet
@@ -279,12 +329,15 @@ def _write_operations(episode: Episode, graph: Graph, mean_weight: float) -> Non
             _write_feeding(episode, graph, node, row)
         else:
             row.feeds = row.feeds_idle = 0
+        row.worth = _worth(episode, job_row(shop, episode.routes, node.job))
         if shop.by_tardiness:
+            queue = episode.queues.resources[job_row(shop, episode.routes, node.job)]
+            due = _open_until(episode, job.target) + min(0, job.target - status.now)
             row.deadline = squash(job.target - status.now, 4 * shop.unit)
-            row.weight = squash(job.stake, mean_weight)
-            row.due_slack = squash(open_time(shop, status.now, float(job.target)) - forecast.work, 4 * shop.unit)
-            row.lateness_by_rank = squash(forecast.lateness_by_rank, 4 * shop.unit)
-            row.lateness_by_due = squash(forecast.lateness_by_due, 4 * shop.unit)
+            row.weight = squash(job.stake, weight / open_jobs)
+            row.due_slack = squash(due - episode.jobs[node.job].work, 4 * shop.unit)
+            row.queued_lateness = squash(queue.end - due, 4 * shop.unit)
+            row.turn = squash(queue.next_start, 4 * shop.unit)
         else:
             row.deadline = squash(status.horizon, 4 * shop.unit)
-            row.weight = row.due_slack = row.lateness_by_rank = row.lateness_by_due = 0
+            row.weight = row.due_slack = row.queued_lateness = row.turn = 0

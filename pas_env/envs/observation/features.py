@@ -182,7 +182,7 @@ EDGE_FEATURES = {
 
 _FURTHER_RESOURCE_FEATURES = {
     "incoming": "the work that the cheapest routes bring to it, each operation counted less the later it comes",
-    "late_weight": "with weighted tardiness: the weight of the late jobs that it holds up, in quarters",
+    "worth": "its `price`, or with weighted tardiness what its time is worth by the queues",
 }
 # The columns that `features="extended"` appends to `FEATURES` and to `EDGE_FEATURES`.
 FURTHER_FEATURES: dict[str, dict[str, str]] = {
@@ -193,8 +193,9 @@ FURTHER_FEATURES: dict[str, dict[str, str]] = {
         "feeds_idle": "the same, counting those more that have little to do",
         "weight": "with weighted tardiness: the job's weight over the mean",
         "due_slack": "with weighted tardiness: the open time until its due date, less its work, in quarters",
-        "lateness_by_rank": "with weighted tardiness: its lateness if the jobs go by `rank`, in quarters",
-        "lateness_by_due": "the same if they go by due date",
+        "worth": "the job's `price`, or with weighted tardiness what its time is worth by the queues",
+        "queued_lateness": "with weighted tardiness: the job's lateness behind the queues, in quarters",
+        "turn": "with weighted tardiness: when the queues let the job start its next operation, in quarters",
     },
     "machines": _FURTHER_RESOURCE_FEATURES,
     "pallets": _FURTHER_RESOURCE_FEATURES | {"unload": "its mean unload time"},
@@ -203,13 +204,19 @@ FURTHER_FEATURES: dict[str, dict[str, str]] = {
         "is_running": "1 if the plan starts after time 0, so that more jobs may come",
         "closes": "when all stations next close, or closed, in quarters; 8 if they never do",
         "opens": "when they open again, in quarters",
-        "late_share": "with weighted tardiness: the part of the open jobs' weight that is likely to be late",
+        "late_share": "with weighted tardiness: what a delay of the whole shop costs, over the open jobs' weight",
+        "station_worth": "the stations' part of all worth",
     },
     "candidates": {
         "holds": "1 if the workpiece is still on its pallet afterwards",
-        "progress": "by how much it lowers the cost of its job's cheapest route, in quarters",
+        "progress": "the worth of what it gets done, in quarters",
         "closed_time": "the part of its processing that lies between `closes` and `opens`",
         "stranded": "how long it then waits for the stations to open, in quarters",
+        "machine_waste": "with weighted tardiness: the open time that it takes of its machine, less its work, by worth",
+        "pallet_waste": "the same for the pallet",
+        "displacement": "with weighted tardiness: what it costs the jobs that are before it in the queues",
+        "advance": "with weighted tardiness: what it gains its own job",
+        "merit": "with weighted tardiness: the logarithm of what its job's delay costs, over the worth of its time",
     },
     "machine_weights": {"regret": "how long the job would wait for its cheapest machine before it took this one"},
     "pallet_weights": {

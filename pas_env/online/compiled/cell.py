@@ -136,7 +136,8 @@ def current_episode(cell: Cell) -> Episode:
         operations=room.routes.operations[: clock.operations],
         station_sets=room.routes.station_sets[: clock.station_sets],
     )
-    return Episode(shop, partial, routes, room.candidates, room.jobs[: clock.jobs], room.nodes, room.status)
+    jobs = room.jobs[: clock.jobs]
+    return Episode(shop, partial, routes, room.queues, room.candidates, jobs, room.nodes, room.status)
 
 
 @inlined
