@@ -61,4 +61,5 @@ def test_training_on_own_shops_gives_a_policy_that_plans_next_week(run):
     assert read_instance("shops/week199.json") == variables["order_book"](199)
     curve = list(csv.DictReader(Path("shops/policy/curve.csv").read_text(encoding="utf-8").splitlines()))
     assert curve[-1]["iterations"] == "1"
-    assert printed == {"next week": [Policy.load("shops/policy").solve(variables["order_book"](200)).makespan]}
+    next_week = variables["order_book"](400)
+    assert printed == {"next week": [Policy.load("shops/policy").solve(next_week).objective(next_week)]}
