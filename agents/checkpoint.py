@@ -87,8 +87,8 @@ def load_guide(folder: Path) -> Guide | None:
     expected = guide_tensors(dict.fromkeys(OBJECTIVES, new_weights(np.random.default_rng(0))))
     with located(path):
         check_shapes(tensors, {name: array.shape for name, array in expected.items()})
-        if not all(array.dtype == np.float64 and np.isfinite(array).all() for array in tensors.values()):
-            raise InputError("its tensors must hold finite float64 numbers")
+        if not all(array.dtype == np.float32 and np.isfinite(array).all() for array in tensors.values()):
+            raise InputError("its tensors must hold finite float32 numbers")
     return {
         objective: Weights(*(tensors[f"{objective}.{name}"] for name in Weights._fields)) for objective in OBJECTIVES
     }

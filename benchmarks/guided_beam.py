@@ -1,9 +1,10 @@
 """`gnn-beam` over `search` at equal time on one thread, also with the beam given all but 3% of the time.
 
-    python benchmarks/guided_beam.py --time-limits 0.3,1 --seeds 3
+    python benchmarks/guided_beam.py --time-limits 0.1,0.3,1 --shops 30
     python benchmarks/guided_beam.py --time-limits 1 --tightness 0.6
 
-The shops are wmfs06-15, with due dates if a tightness is given. Every schedule is checked.
+The shops are wmfs06-15, or so many others of their sizes. They get due dates if a tightness is given, and then the
+ratio is that of the sums, as a tardiness may be 0. Every schedule is checked.
 """
 
 import argparse
@@ -18,7 +19,8 @@ from pas_env import WMFS, Run, ShopState, builtin, check, with_due_dates
 from pas_env.model.method import Method
 from pas_lab.guided.method import gnn_beam, warm_up
 
-BEAM_ALONE = SearchParameters(stages=StageParameters(beam=0.97, beam_or_priorities=0.97))
+FIRST_SEED = 100  # Tuning uses those from 1,000 on.
+BEAM_ALONE = SearchParameters(stages=StageParameters(guided_beam=0.97, beam_or_priorities=0.97))
 
 
 def objective(method: Method, state: ShopState, seconds: float, seed: int) -> float:
@@ -31,11 +33,15 @@ def objective(method: Method, state: ShopState, seconds: float, seed: int) -> fl
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--time-limits", default="0.3,1", metavar="SECONDS,...")
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--shops", type=int)
     parser.add_argument("--tightness", type=float)
     parser.add_argument("--checkpoint")
     args = parser.parse_args()
-    shops = [builtin(name) for name in list(WMFS)[5:]]
+    names = list(WMFS)[5:]
+    shops = [builtin(name) for name in names]
+    if args.shops:
+        shops = [WMFS[names[number % len(names)]](FIRST_SEED + number) for number in range(args.shops)]
     if args.tightness is not None:
         shops = [with_due_dates(shop, args.tightness, 0) for shop in shops]
     states = [ShopState(shop) for shop in shops]
@@ -51,12 +57,11 @@ def main() -> None:
             for name, method in methods.items()
         }
         for name in list(methods)[1:]:
-            by_sum = means[name].sum() / means["search"].sum()
-            wins = (means[name] < means["search"]).sum()
-            losses = (means[name] > means["search"]).sum()
-            print(
-                f"{seconds:g} s: {name} over search, by the sum: {by_sum:.3f}; {wins} wins, {losses} losses", flush=True
-            )
+            scales = means["search"] if args.tightness is None else means["search"].mean()
+            excess = (means[name] - means["search"]) / scales
+            ratio = f"{1 + excess.mean():.3f} ± {excess.std(ddof=1) / len(excess) ** 0.5:.3f}"
+            score = f"{(excess < 0).sum()} wins, {(excess > 0).sum()} losses"
+            print(f"{seconds:g} s: {name} over search: {ratio}; {score}", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from pas_env.io.user_code import names_user_code, read_user_code
 from pas_env.model.errors import InputError
+from pas_env.model.instance import NEIGHBOUR_FEATURES, Instance
 from pas_env.model.method import Method, Result
 from pas_env.model.spelling import likeliest
 from pas_lab.file_method import FileMethod
@@ -134,6 +135,11 @@ class NamedMethod:
 
 
 AnyMethod = str | Method | NamedMethod
+
+
+def best_method(instance: Instance) -> str:
+    """The name of the method that does best in a given time: `gnn-beam` in the shops that its guide has learned."""
+    return "gnn-beam" if instance.pallets and instance.features.isdisjoint(NEIGHBOUR_FEATURES) else "search"
 
 
 def choose_method(method: AnyMethod) -> NamedMethod:

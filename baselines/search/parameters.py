@@ -32,6 +32,7 @@ class StageParameters(NamedTuple):
     max_iterations_before_proof: Positive = 60.0
     proof: Share = 0.5
     beam: Share = 0.7
+    guided_beam: Share = 0.85  # in its place, with a guide
     beam_before_tabu: Share = 0.05
     beam_overlooking: Share = 0.15  # with changeovers or assembly, which the beam does not see
     beam_or_priorities: Share = 0.9  # with due dates or closed periods
@@ -94,7 +95,7 @@ class Terms(NamedTuple):
     memory: Number = 0.0  # how much of the sum over its parent's arcs a child inherits
 
 
-# Found by evolution strategies, as in `pas guide --without network`. For the makespan, only an arc's terms pay.
+# Found by evolution strategies on beams of width 8. For the makespan, only an arc's terms pay.
 MAKESPAN_TERMS = Terms(
     delay=1.02,
     is_unload=0.27,
@@ -137,7 +138,11 @@ class BeamParameters(NamedTuple):
     makespan_terms: Terms = MAKESPAN_TERMS
     tardiness_terms: Terms = TARDINESS_TERMS
     max_width_with_terms: Count = 400  # The makespan's terms fade out up to here, as a wide beam gains nothing by them.
+    order_by_start: Weight = 0.7  # These three are for a guide: see `baselines.search.beam.hints`.
+    order_by_price: Weight = 0.5
+    min_guided_width: Weight = 3.0  # It takes as long for one member as for eight, so less goes to a plain beam.
     forecast: Forecast = Forecast()
+    guided_forecast: Forecast = Forecast(temperature_slope=0.25, step=0.13)  # A guide can do with more even prices.
     forecast_with_closures: Forecast = Forecast(temperature_slope=0.25, window=1.5)  # Waiting may pay before a night.
     spread: Forecast = Forecast(0.1, 0.08, 0.05, 0.08, 0.06, 0.35, 0.3, 0.7, 0.4, 0.5)  # of the pilots' logarithms
     station_price_factor: Positive = 2.0

@@ -77,7 +77,7 @@ class Stages:
             case Kind.JOB_SHOP:
                 return [(self._beam, shares.beam_before_tabu), (self._tabu, 1.0)]
             case Kind.PLAIN | Kind.FOR_BEAM:
-                return [(self._beam, shares.beam), *coolings]
+                return [(self._beam, shares.guided_beam if self.guide else shares.beam), *coolings]
             case Kind.CALENDAR:
                 return [(self._beam_or_priorities, shares.beam_or_priorities), *coolings]
             case Kind.BOUND_JOB_SHOP:

@@ -6,8 +6,7 @@ from agents.policy import Policy
 from baselines.search import SearchParameters
 from baselines.search import warm_up as warm_up_search
 from baselines.search.method import DEFAULT_PARAMETERS, HANDLED, guided_search
-from baselines.search.stages import Kind, Stages
-from pas_env.engine.packing import pack
+from baselines.search.stages import KNOWN_TO_BEAM, OVERLOOKED_BY_BEAM
 from pas_env.instances.suite import builtin
 from pas_env.model.instance import Instance
 from pas_env.model.method import Result, Run
@@ -21,22 +20,34 @@ def gnn_beam(
 ) -> Result:
     """Search with the guide of `policy`.
 
-    If the policy has no guide, the shipped one is used, and the policy's own greedy schedule is the start. So it is in
-    a shop where the beam does not run.
+    Where the guide has no part, the policy's greedy schedule is the start instead: in a shop without pallets, and in
+    one where the beam does not run. It is the start too if the policy has no guide, and the shipped one is used.
     """
     state.instance.require_only(HANDLED, "gnn-beam")
-    has_beam = state.remainders and Stages(state, pack(state), parameters).kind not in (Kind.OTHER, Kind.BOUND_JOB_SHOP)
-    if policy.guide is None or not has_beam:
+    is_guided = _is_guided(state.instance)
+    if policy.guide is None or not is_guided:
         start_from_policy(state, run, policy)
     guide = policy.guide or _shipped_policy().guide
     assert guide is not None
-    return guided_search(state, run, parameters, as_guide(guide))
+    return guided_search(state, run, parameters, as_guide(guide) if is_guided else None)
+
+
+def _is_guided(instance: Instance) -> bool:
+    return bool(instance.pallets) and instance.features <= KNOWN_TO_BEAM | OVERLOOKED_BY_BEAM
 
 
 def warm_up(problem: Instance | ShopState) -> None:
-    """Compile the stages that a problem needs, and the guided beam."""
+    """Compile the stages that a problem needs, and the guided beam or the policy."""
     warm_up_search(problem)
-    _guide_example()
+    if _is_guided(problem.instance if isinstance(problem, ShopState) else problem):
+        _guide_example()
+    else:
+        _policy_example()
+
+
+@cache
+def _policy_example() -> None:
+    _shipped_policy().solve(builtin("stations-2"))
 
 
 @cache

@@ -1,8 +1,4 @@
-"""Training the guide by evolution strategies (Salimans et al., 2017), on what a narrow beam reaches with it.
-
-No gradient passes through a beam search. So each iteration adds random noise to the weights, and subtracts it, and runs
-both beams on the same shop. The weights then move along the noise, by how much better one side did.
-"""
+"""Training the guide: play some shops with `pas_lab.guided.chains`, and regress on their samples."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -10,11 +6,16 @@ from pathlib import Path
 from statistics import fmean
 
 import numpy as np
+import torch
+from torch import Tensor, nn
 from tqdm import tqdm
 
 from agents.checkpoint import read_tensors, write_tensors
-from agents.guide import WIDTH, Weights, new_weights
-from agents.training.mixes import general
+from agents.guide import Weights, new_weights
+from agents.network.trainable import torch_threads
+from agents.training.mixes import general, usual_cell
+from agents.training.progress import optimiser_tensors, restore_optimiser
+from agents.training.soap import Soap
 from baselines.search.beam.passes import Direction, fixed_pass
 from baselines.search.parameters import BeamParameters, SearchParameters
 from baselines.search.stages import Kind, Stages
@@ -23,11 +24,13 @@ from pas_env.instances.due_dates import with_due_dates
 from pas_env.model.errors import InputError
 from pas_env.model.state import ShopState
 from pas_lab.guided.beam import as_guide
+from pas_lab.guided.chains import play_chains
+from pas_lab.guided.module import GuideModule, Sample, split_samples
 
 FORMAT = "pas-guide-training/1"
-QUICK_BEAM = BeamParameters(settling_rounds=12)
 BEAM_KINDS = (Kind.PLAIN, Kind.FOR_BEAM, Kind.CALENDAR)
-MIN_SPREAD = 0.005  # added to that of a shop's differences, so that tiny ones are not blown up
+CELL_SHARE = 0.5  # The other shops are from the general mix.
+ERROR_SCALE = 0.1  # in units: a larger error counts in proportion, and not squared
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,41 +40,43 @@ class GuideSettings:
     Attributes:
         objective: `makespan` or `weighted-tardiness`.
         seed: Of the first weights and of all that is drawn.
-        width: Of the beams that are compared.
-        shops: Drawn for each iteration.
-        pairs: Of beams on each shop.
-        noise: Its standard deviation.
-        learning_rate: At the start. It falls in a straight line to a tenth.
-        averaging: The weight of the latest weights in their moving average, which is what is saved.
-        without: An ablation: no `messages` between nodes, or no `network` at all but constant weights of the terms.
+        shops: Played in each iteration.
+        minibatch: The samples in one gradient step. Each is all chains of a shop at one depth.
+        learning_rate: At the start. It falls in a straight line to a twentieth.
+        trace_decay: The lambda of the returns, for each arc.
+        hint_weight: Of the hints' error in the loss.
     """
 
     objective: str = "makespan"
     seed: int = 0
-    width: int = 8
-    shops: int = 8
-    pairs: int = 8
-    noise: float = 0.1
-    learning_rate: float = 0.12
-    averaging: float = 0.08
-    without: str | None = None
+    shops: int = 32
+    minibatch: int = 32
+    learning_rate: float = 3e-3
+    trace_decay: float = 0.92
+    hint_weight: float = 0.5
 
 
 def train_guide(out: Path, settings: GuideSettings, iterations: int) -> Weights:
     """Train new weights for so many iterations in all. The run is saved in `out` after each, and goes on from there."""
-    first = new_weights(np.random.default_rng(settings.seed))
     path = run_file(out, settings.objective)
-    weights, average, done = _resume(path, settings, _flat(first))
-    trained = _flat(_trained_parts(first, settings.without))
-
-    for iteration in tqdm(range(done, iterations), initial=done, total=iterations, disable=None):
-        rng = np.random.default_rng([settings.seed, iteration])
-        gradients = [_gradient(weights, trained, first, settings, rng) for _ in range(settings.shops)]
-        weights -= settings.learning_rate * (1 - 0.9 * iteration / iterations) * np.mean(gradients, axis=0)
-        average += settings.averaging * (weights - average)
-        notes = {"settings": asdict(settings), "iterations": iteration + 1}
-        write_tensors(path, FORMAT, {"weights": weights, "average": average}, notes)
-    return _shaped(average, first)
+    weights, moments, done = _resume(path, settings)
+    module = GuideModule(weights)
+    optimiser = Soap(module.parameters())
+    restore_optimiser(optimiser, moments)
+    np.empty(30_000_000, np.uint8)  # as in `agents.train`
+    with torch_threads(1):
+        for iteration in tqdm(range(done, iterations), initial=done, total=iterations, disable=None):
+            rng = np.random.default_rng([settings.seed, iteration])
+            samples = []
+            for _ in range(settings.shops):
+                direction = draw_shop(settings.objective, rng)._replace(guide=as_guide({settings.objective: weights}))
+                samples += split_samples(*play_chains(direction, weights, settings.trace_decay, rng))
+            optimiser.param_groups[0]["lr"] = settings.learning_rate * (1 - 0.95 * iteration / iterations)
+            _learn(module, optimiser, samples, settings, rng)
+            weights = module.weights()
+            notes = {"settings": asdict(settings), "iterations": iteration + 1}
+            write_tensors(path, FORMAT, weights._asdict() | optimiser_tensors(optimiser), notes)
+    return weights
 
 
 def run_file(out: Path, objective: str) -> Path:
@@ -83,33 +88,16 @@ def gain(weights: Weights, objective: str, shops: int, width: int) -> float:
     rng = np.random.default_rng(2**40)
     differences = []
     for _ in range(shops):
-        direction = _draw_shop(objective, rng)
+        direction = draw_shop(objective, rng)
         guided = direction._replace(guide=as_guide({objective: weights}))
         differences.append(_log_objective(guided, width) - _log_objective(direction, width))
     return 1 - math.exp(fmean(differences))
 
 
-def _gradient(
-    weights: np.ndarray, trained: np.ndarray, like: Weights, settings: GuideSettings, rng: np.random.Generator
-) -> np.ndarray:
-    """An estimate from one shop, scaled so that all shops count about the same."""
-    direction = _draw_shop(settings.objective, rng)
-
-    def log_objective(trial: np.ndarray) -> float:
-        guide = as_guide({settings.objective: _shaped(trial, like)})
-        return _log_objective(direction._replace(guide=guide), settings.width)
-
-    noise = trained * rng.normal(size=(settings.pairs, len(weights)))
-    steps = settings.noise * noise
-    differences = np.array([log_objective(weights + step) - log_objective(weights - step) for step in steps])
-    spread = np.sqrt(np.mean(differences**2)) + MIN_SPREAD
-    return differences @ noise / spread / settings.pairs
-
-
-def _draw_shop(objective: str, rng: np.random.Generator) -> Direction:
-    """A shop of the general mix in which the beam does most of the search."""
+def draw_shop(objective: str, rng: np.random.Generator) -> Direction:
+    """A shop with pallets, in which the beam does most of the search."""
     while True:
-        instance = general(rng)
+        instance = usual_cell(rng) if rng.random() < CELL_SHARE else general(rng)
         if objective != "makespan" and instance.objective == "makespan":
             instance = with_due_dates(instance, rng.uniform(0.45, 0.95), rng)
         if instance.objective == objective:
@@ -119,39 +107,46 @@ def _draw_shop(objective: str, rng: np.random.Generator) -> Direction:
                 return stages.direction(stages.shop)
 
 
+def _learn(
+    module: GuideModule, optimiser: Soap, samples: list[Sample], settings: GuideSettings, rng: np.random.Generator
+) -> None:
+    order = rng.permutation(len(samples))
+    for first in range(0, len(order) - settings.minibatch + 1, settings.minibatch):
+        batch = [samples[index] for index in order[first : first + settings.minibatch]]
+        corrections, guesses = module(batch)
+        targets = torch.from_numpy(np.stack([sample.targets for sample in batch]))
+        arcs = np.stack([sample.arcs for sample in batch])
+        is_used = torch.from_numpy(arcs["features"].any(axis=2))
+        hint_loss = _ranking_loss(guesses - torch.from_numpy(arcs["target"].copy()), is_used)
+        loss = _ranking_loss(corrections - targets, torch.ones_like(targets)) + settings.hint_weight * hint_loss
+        optimiser.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(module.parameters(), 1.0)
+        optimiser.step()
+
+
+def _ranking_loss(errors: Tensor, is_used: Tensor) -> Tensor:
+    """Only differences rank the members of a beam, so what the errors of a sample have in common does not count."""
+    means = (errors * is_used).sum(1, keepdim=True) / is_used.sum(1, keepdim=True).clamp(min=1)
+    errors = (errors - means) * is_used / ERROR_SCALE
+    return nn.functional.smooth_l1_loss(errors, torch.zeros_like(errors))
+
+
 def _log_objective(direction: Direction, width: int) -> float:
     shop = direction.shop
-    status = fixed_pass(direction, QUICK_BEAM, width, np.random.default_rng(0)).status[0]
+    status = fixed_pass(direction, BeamParameters(), width, np.random.default_rng(0)).status[0]
     if not shop.by_tardiness:
         return math.log(status.makespan)
     return math.log(status.tardiness + shop.unit * shop.jobs.weight.sum() / 4)  # It may be 0.
 
 
-def _trained_parts(like: Weights, without: str | None) -> Weights:
-    """A factor on each weight's noise and steps: 0 if it is not trained, and 2 for the few that matter most."""
-    parts = Weights(*(np.full_like(array, without != "network") for array in like))
-    parts.terms[:, 0] = 2
-    if without == "messages":
-        parts.output[:, :, WIDTH:] = 0
-    return parts
-
-
-def _resume(path: Path, settings: GuideSettings, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-    """The weights, their average, and the iterations so far."""
+def _resume(path: Path, settings: GuideSettings) -> tuple[Weights, dict[str, np.ndarray], int]:
+    """The weights, the optimiser's tensors, and the iterations so far."""
     if not path.exists():
-        return first.copy(), first.copy(), 0
+        return new_weights(np.random.default_rng(settings.seed)), {}, 0
     tensors, notes = read_tensors(path, FORMAT)
     for name, value in asdict(settings).items():
         if notes["settings"].get(name) != value:
             stored = notes["settings"].get(name)
             raise InputError(f"{path.parent} holds a run with {name} {stored}, not {value}: use a new folder")
-    return tensors["weights"].copy(), tensors["average"].copy(), notes["iterations"]
-
-
-def _flat(weights: Weights) -> np.ndarray:
-    return np.concatenate([array.ravel() for array in weights])
-
-
-def _shaped(flat: np.ndarray, like: Weights) -> Weights:
-    parts = np.split(flat, np.cumsum([array.size for array in like])[:-1])
-    return Weights(*(part.reshape(array.shape) for part, array in zip(parts, like, strict=True)))
+    return Weights(*(tensors[name] for name in Weights._fields)), tensors, notes["iterations"]

@@ -5,18 +5,20 @@ direction and the variants that did best in this shop.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from baselines.search.beam.job_graph import JobGraph, new_job_graph
-from baselines.search.beam.layers import MEMBER_EFFORT, Beam, best_path, grow, new_beam
+from baselines.search.beam.layers import MEMBER_EFFORT, grow
+from baselines.search.beam.members import Beam, best_path, new_beam
 from baselines.search.beam.mirror import reflect
 from baselines.search.beam.prices import Prices, new_prices
 from baselines.search.beam.terms import TermWeights, new_term_weights
 from baselines.search.budget import Budget
 from baselines.search.layout import UNLOAD, Layout, ScoredPlan
-from baselines.search.parameters import BeamParameters, Forecast
+from baselines.search.parameters import BeamParameters, Forecast, Terms
 from pas_env.engine.compiled import Table, table
 from pas_env.engine.plan import STEP
 from pas_env.engine.shop import Shop
@@ -24,8 +26,14 @@ from pas_env.engine.shop import Shop
 EFFORT = 110_000  # of an iteration, in the units of MEMBER_EFFORT
 UNLOADS_PER_OPERATION = 0.7  # where they are arcs of their own
 
-# In place of `layers.grow`, with the same arguments: a loop in which a network corrects the prices.
-Guide = Callable[[Shop, Layout, JobGraph, Prices, Beam, int, float], float]
+Grow = Callable[[int, float], float]  # `layers.grow` for one pass, which leaves the width and the effort to be given
+
+
+class Guide(NamedTuple):
+    """A network that corrects the costs of the members."""
+
+    start: Callable[[Shop, Layout, JobGraph, Prices, Beam], Grow]
+    effort_factor: float  # by which it slows the beam down
 
 
 class Direction(NamedTuple):
@@ -52,9 +60,12 @@ def beam_search(
     directions: list[Direction], parameters: BeamParameters, budget: Budget, rng: np.random.Generator
 ) -> list[ScoredPlan]:
     """The plans of all passes, the best first. The first of `directions` is the real shop."""
+    size = len(directions[0].shop.operations)
+    if directions[0].guide and _width(directions[0], budget, size) < parameters.min_guided_width:
+        directions = [direction._replace(guide=None) for direction in directions]
     real = directions[0]
+    width = _width(real, budget, size) * _effort_factor(real)  # of a plain beam
     usual = _usual_forecast(real, parameters)
-    size = len(usual)
     passes: list[_Pass] = []
 
     def run_pass(direction: Direction, deviations: np.ndarray, part: Budget) -> None:
@@ -68,66 +79,88 @@ def beam_search(
         passes.append(_Pass(result, direction, deviations))
         passes.sort(key=lambda each: (each.result.objective, each.result.plan.unload_end.max()))
 
-    width = _width(real, budget, len(real.shop.operations))
     pilots = min(parameters.max_pilots, int(parameters.pilot_share * width / parameters.pilot_width))
     if pilots > 1:
         for number, part in enumerate(budget.part(parameters.pilot_share).split(pilots)):
-            run_pass(directions[number % len(directions)], rng.normal(size=size), part)
+            run_pass(directions[number % len(directions)], rng.normal(size=len(usual)), part)
 
     best_pilots = passes[: 1 + len(passes) // 4]
-    centre = np.mean([np.zeros(size), *(pilot.deviations for pilot in best_pilots)], axis=0)
+    centre = np.mean([np.zeros(len(usual)), *(pilot.deviations for pilot in best_pilots)], axis=0)
     count = min(parameters.max_passes, 1 + int(width / parameters.pass_width))
     for number, part in enumerate(budget.split(count)):
         direction = best_pilots[number % len(best_pilots)].direction if best_pilots else real
-        run_pass(direction, centre + parameters.pass_spread * rng.normal(size=size), part)
+        run_pass(direction, centre + parameters.pass_spread * rng.normal(size=len(usual)), part)
     return [each.result for each in passes]
 
 
 def fixed_pass(direction: Direction, parameters: BeamParameters, width: int, rng: np.random.Generator) -> Beam:
     """A finished beam of a fixed width with the usual forecast, which nothing interrupts."""
-    shop, layout, graph, _, guide = direction
-    prices = new_prices(
-        shop, layout, graph, parameters, _usual_forecast(direction, parameters), _terms(direction, parameters, width)
-    )
-    beam = new_beam(shop, layout, graph, prices, parameters, width, rng)
-    (guide or grow)(shop, layout, graph, prices, beam, width, np.inf)
+    prices, beam = new_pass(direction, parameters, width, rng)
+    _start(direction, prices, beam)(width, np.inf)
     return beam
+
+
+def new_pass(
+    direction: Direction,
+    parameters: BeamParameters,
+    max_width: int,
+    rng: np.random.Generator,
+    forecast: Forecast | None = None,
+    usual_width: float | None = None,
+) -> tuple[Prices, Beam]:
+    """Prices and a beam at their start, by default with the usual forecast."""
+    shop, layout, graph, _, _ = direction
+    terms = _terms(direction, parameters, usual_width or max_width)
+    prices = new_prices(shop, layout, graph, parameters, forecast or _usual_forecast(direction, parameters), terms)
+    return prices, new_beam(shop, layout, graph, prices, parameters, max_width, rng)
+
+
+def _start(direction: Direction, prices: Prices, beam: Beam) -> Grow:
+    shop, layout, graph, _, guide = direction
+    if guide:
+        return guide.start(shop, layout, graph, prices, beam)
+    return partial(grow, shop, layout, graph, prices, beam)
 
 
 def _terms(direction: Direction, parameters: BeamParameters, width: float) -> TermWeights:
     if direction.guide:
-        return new_term_weights(None, 1.0)
+        return new_term_weights(Terms(), 0.0)
     if direction.shop.by_tardiness:
         return new_term_weights(parameters.tardiness_terms, 1.0)
     return new_term_weights(parameters.makespan_terms, max(0.0, 1 - width / parameters.max_width_with_terms))
 
 
 def _usual_forecast(direction: Direction, parameters: BeamParameters) -> Forecast:
-    return parameters.forecast_with_closures if len(direction.layout.closures) else parameters.forecast
+    if len(direction.layout.closures):
+        return parameters.forecast_with_closures
+    return parameters.guided_forecast if direction.guide else parameters.forecast
 
 
 def _width(direction: Direction, budget: Budget, operations: int) -> float:
     """The width at which so many operations would use up the budget."""
     layers = (operations + 1) * (1 if direction.shop.on_machine else 1 + UNLOADS_PER_OPERATION)
-    return budget.left * EFFORT / ((MEMBER_EFFORT + len(direction.layout.opening)) * layers)
+    return budget.left * EFFORT / ((MEMBER_EFFORT + len(direction.layout.opening)) * layers * _effort_factor(direction))
+
+
+def _effort_factor(direction: Direction) -> float:
+    return direction.guide.effort_factor if direction.guide else 1.0
 
 
 def _run_pass(
     direction: Direction, parameters: BeamParameters, forecast: Forecast, budget: Budget, rng: np.random.Generator
 ) -> ScoredPlan | None:
     """A plan, unless the run ends first. Once the budget is spent, the pass goes on with a single member."""
-    shop, layout, graph, _, guide = direction
-    size = len(shop.operations)
+    size = len(direction.shop.operations)
     width_in_memory = parameters.max_nodes / (2 * size * budget.run.threads)
     max_width = max(1, int(min(2 * _width(direction, budget, size), parameters.max_width, width_in_memory)))
-    prices = new_prices(shop, layout, graph, parameters, forecast, _terms(direction, parameters, max_width / 2))
-    beam = new_beam(shop, layout, graph, prices, parameters, max_width, rng)
+    prices, beam = new_pass(direction, parameters, max_width, rng, forecast, max_width / 2)
+    grow_further = _start(direction, prices, beam)
     status = beam.status[0]
     while status.members:
         if budget.halted:
             return None
         width = max(1, min(max_width, int(_width(direction, budget, status.operations_left))))
-        budget.spent += (guide or grow)(shop, layout, graph, prices, beam, width, float(EFFORT)) / EFFORT
+        budget.spent += grow_further(width, float(EFFORT)) / EFFORT
     return best_plan(direction, beam)
 
 

@@ -1,4 +1,4 @@
-"""Further terms of a partial schedule's cost, which constants or a learned guide weigh. `Terms` lists them.
+"""Further terms of a partial schedule's cost. `Terms` lists them.
 
 The prices alone are linear, and blind to who waits for whom. Each term here is a time, scaled so that weights of about
 1 matter. An arc's terms add to a running sum that its descendants inherit, a little less in each layer.
@@ -21,21 +21,19 @@ JOB_WAIT_FACTOR = 1.4
 
 
 class TermWeights(NamedTuple):
-    """The weights of the terms in one pass. A guide writes new ones in each round of pricing."""
+    """The weights of the terms in one pass."""
 
     table: Table  # one row
-    values: np.ndarray  # the same memory as plain numbers
     for_arcs: bool  # whether those terms are used,
     for_members: bool  # and these, which take about as long as all else
 
 
-def new_term_weights(constants: Terms | None, strength: float) -> TermWeights:
-    """The constants times `strength`, or room for a guide's weights."""
-    values = strength * np.array(constants or Terms())
-    is_guided = constants is None
+def new_term_weights(constants: Terms, strength: float) -> TermWeights:
+    """The constants times `strength`."""
+    values = strength * np.array(constants)
     for_members = bool(values[Terms._fields.index("booked") : Terms._fields.index("window")].any())
     table = values.view(TERMS).view(np.recarray)
-    return TermWeights(table, values, is_guided or bool(values.any()), is_guided or for_members)
+    return TermWeights(table, bool(values.any()), for_members)
 
 
 @inlined

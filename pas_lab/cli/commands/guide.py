@@ -1,7 +1,7 @@
 """Train the guide of gnn-beam for one objective, on generated shops. The same command goes on after a kill.
 
 The result is a checkpoint: the policy and the guide of --start, with the new weights for that objective. An iteration
-takes about a second.
+takes about three seconds.
 """
 
 import argparse
@@ -22,11 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="the checkpoint folder")
     add("--objective", choices=OBJECTIVES, default=OBJECTIVES[0])
-    add("--iterations", type=count, default=600, metavar="N", help="in all (default: %(default)s)")
+    add("--iterations", type=count, default=200, metavar="N", help="in all (default: %(default)s)")
     add("--seed", type=whole_number, default=0, metavar="S")
     add("--start", type=Path, metavar="DIR", help="the checkpoint to add the weights to (default: the shipped one)")
     add("--network", metavar="FILE.py:CLASS", help="that of --start, if it is your own")
-    add("--without", choices=("messages", "network"), help="an ablation: what to leave out")
     add("--validation-size", type=count, default=200, metavar="N", help="shops (default: %(default)s)")
 
 
@@ -39,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     if not (is_new_folder or is_start or run_file(args.out, args.objective).exists()):
         raise InputError(f"{args.out} holds another checkpoint: add to it with --start {args.out}, or use a new folder")
 
-    settings = GuideSettings(objective=args.objective, seed=args.seed, without=args.without)
+    settings = GuideSettings(objective=args.objective, seed=args.seed)
     weights = train_guide(args.out, settings, args.iterations)
     guide = load_guide(args.out) or policy.guide or load_guide(SHIPPED) or {}
     if is_new_folder:

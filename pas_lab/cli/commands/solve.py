@@ -19,7 +19,7 @@ from pas_lab.cli.commands import FAILURE, INTERRUPTED, SUCCESS
 from pas_lab.cli.options import INSTANCE_HELP, add_run_options, chosen_policy
 from pas_lab.cli.outputs import files_read, note_end_of_calendar, require_apart, require_suffix
 from pas_lab.inputs import load_log
-from pas_lab.methods import DEFAULT_METHOD
+from pas_lab.methods import best_method
 from pas_lab.reports.wording import late_orders
 from pas_lab.runtime.machine import usable_cores
 from pas_lab.solving import Solution, solve
@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help=INSTANCE_HELP)
     add("--out", required=True, metavar="SCHEDULE.json", help="where the schedule goes")
-    add("--method", default=DEFAULT_METHOD, metavar="A", help="(default: %(default)s)")
+    add("--method", metavar="A", help="(default: gnn-beam, or search without pallets and in the neighbouring shops)")
     add_run_options(parser, threads=min(usable_cores(), MAX_DEFAULT_THREADS))
     add("--start", metavar="SCHEDULE.json", help="a feasible schedule to improve on")
     add("--gantt", metavar="FILE", help=f"also draw a Gantt chart: {', '.join(GANTT_SUFFIXES)}")
@@ -45,6 +45,8 @@ def run(args: Namespace) -> int:
         instance, start = aligned(instance, read_schedule(args.start))
         start = Schedule(start.activities, start.decimals)  # A first plan has no past.
     _check_outputs(args)
+    if args.method is None:
+        args.method = best_method(instance)
     if load_log(args.file, instance, None).events:
         log_note(args.file, "a first plan ignores the Events table; `pas replan` then takes it into account")
     solution = solve(
