@@ -79,7 +79,7 @@ class Review(nn.Module):
         """What `agents.network.calendar_rule` adds to each candidate's first score."""
         gates = gates_of(np.ascontiguousarray(graphs.shop))
         graph = owners(graphs.counts, CANDIDATES)
-        rows = np.flatnonzero(gates.any(axis=1)[graph])
+        rows = np.flatnonzero(gates.sum(axis=1)[graph])
         operations = first_rows(graphs.counts)[graph[rows], OPERATIONS] + graphs.candidate_links[rows, OPERATION]
         features = np.hstack([graphs.candidates[rows], graphs.operations[operations]])
         by_gate = self._tensor(features) @ self.get_parameter("layers.rule.weight")

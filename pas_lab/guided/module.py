@@ -45,7 +45,8 @@ class GuideModule(nn.Module):
 
     def __init__(self, weights: Weights) -> None:
         super().__init__()
-        self.layers = nn.ModuleList(nn.ParameterList(map(torch.tensor, layer)) for layer in weights)
+        self.layers = [nn.ParameterList(map(torch.tensor, layer)) for layer in weights]
+        self.registered = nn.ModuleList(self.layers)
 
     def forward(self, samples: Sequence[Sample]) -> tuple[Tensor, Tensor]:
         """The correction of each chain, (samples, CHAINS), and the guess for each arc, (samples, arcs)."""

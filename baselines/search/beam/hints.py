@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.search.beam.members import Beam
+from baselines.search.layout import Slot
 from pas_env.engine.compiled import NONE, Row, inlined
 from pas_env.engine.shop import Shop
 
@@ -39,7 +40,7 @@ def guess_at_start(shop: Shop, beam: Beam, member: int, arc: Row, delay: float, 
 
 @inlined
 def guess_on_machine(
-    shop: Shop, beam: Beam, member: int, arc: Row, machine: int, guess: Guess, span: float, time: int
+    shop: Shop, beam: Beam, member: int, arc: Row, machine: Slot, guess: Guess, span: float, time: int
 ) -> float:
     """The rest of the guess."""
     per_span = guess.per_span + _own(beam, member, machine, SPAN)
