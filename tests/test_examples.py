@@ -18,13 +18,13 @@ EXAMPLES = ROOT / "examples"
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
-    """Run an example in an empty folder: its variables, and the numbers on each line `NAME: makespan ...`, by name."""
+    """Run an example in an empty folder: its variables, and the numbers on each line `NAME: objective ...`, by name."""
     monkeypatch.chdir(tmp_path)
 
     def example(name, *arguments):
         monkeypatch.setattr(sys, "argv", [name, *arguments])
         variables = runpy.run_path(str(EXAMPLES / name), run_name="__main__")
-        lines = re.findall(r"^(.*): makespan (.*)$", capsys.readouterr().out, re.MULTILINE)
+        lines = re.findall(r"^(.*): (?:makespan|total flow time) (.*)$", capsys.readouterr().out, re.MULTILINE)
         return variables, {name: [int(number) for number in re.findall(r"\d+", rest)] for name, rest in lines}
 
     return example

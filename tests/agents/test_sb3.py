@@ -127,7 +127,14 @@ def test_a_native_vector_environment_gives_what_its_own_does():
 def test_with_extended_features_it_has_the_whole_shipped_network():
     env = gymnasium.make("PAS-v0", instance=builtin("wmfs05"), features="extended", defer_unloads=True)
     model = MaskablePPO(GraphPolicy, env, n_steps=16, batch_size=16, n_epochs=1)
-    model.policy.adopt(Policy.load())
-    assert play(model, env) == Policy.load().solve(builtin("wmfs05"))
+    shipped = Policy.load()
+    model.policy.adopt(shipped)
+    observation, info = env.reset()
+    terminated = False
+    while not terminated:
+        action, _ = model.predict(observation, action_masks=info["action_mask"].astype(bool), deterministic=True)
+        scores = shipped.scores(observation)
+        assert scores[action] > scores.max() - 1e-3  # Rounding may decide between candidates that are alike.
+        observation, _, terminated, _, info = env.step(int(action))
     model.learn(16)
     assert model.policy.export().architecture.afterstates

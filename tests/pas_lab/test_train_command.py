@@ -38,7 +38,7 @@ def test_every_setting_has_a_flag_that_reaches_the_run(tmp_path):
     numbers |= {"learning_rate": 0.1, "learning_rate_decay": 0.5, "clip": 0.3, "gae_lambda": 0.8, "value_weight": 0.0}
     numbers |= {"entropy_weight": 0.1, "max_gradient_norm": 2.0, "validate_every": 7, "validation_size": 1}
     values = numbers | {"mix": "job-shops", "reward": "increase", "optimiser": "adam", "device": "cpu:0"}
-    values |= {"torch_threads": 2, "stages": "ppo:2", "sure_share": 0.5, "revision_weight": 1.0}
+    values |= {"torch_threads": 2, "stages": "ppo:2", "sure_share": 0.5, "revision_weight": 1.0, "averaging": 0.5}
     assert values.keys() == vars(Settings()).keys()
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in values.items()]
     assert main(["train", "--out", str(tmp_path), *flags]) == 0
