@@ -14,6 +14,7 @@ COMMANDS = {
     "rule": f"{SOLVE} rule",
     "gnn": f"{SOLVE} gnn",
     "search": f"{SOLVE} search --iterations 1",
+    "gnn-beam": f"{SOLVE} gnn-beam --time-limit 1",
     "demo": "demo --out demo",
 }
 
